@@ -1,0 +1,1 @@
+"""Solvers and file writers. All of them read a `ConicProgram`."""

@@ -1,0 +1,1 @@
+"""Readers of every input format, and the writer of `.pop` text."""

@@ -1,0 +1,107 @@
+"""The problem as the readers deliver it: exact, expanded, and with variables as indices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational
+
+Sense = Literal["minimize", "maximize"]
+VariableKind = Literal["real", "binary", "spin", "decision"]
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """A missing bound is None. A binary variable has bounds within [0, 1], and a spin within [-1, 1]."""
+
+    name: str
+    lower: Rational | None = None
+    upper: Rational | None = None
+    kind: VariableKind = "real"
+    start: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Constraint:
+    """`polynomial >= 0` or `polynomial == 0` at the point sought; `nonnegative` asks for `>= 0` on the whole domain."""
+
+    kind: Literal["inequality", "equation", "nonnegative"]
+    polynomial: Polynomial
+    name: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class MatrixConstraint:
+    """A symmetric matrix of polynomials is positive semidefinite."""
+
+    matrix: Matrix
+    name: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pattern:
+    """A set of monomials whose convex hull the relaxation describes, each multiplied by `shift`.
+
+    - `multilinear`: all products of distinct generators, if no two share a variable; otherwise the generators
+      themselves, in which each variable has one exponent only.
+    - `submonoid`: all products of at most `degree` generators. A chain is a submonoid with one generator.
+    - `circuit`: the first generator lies inside the simplex that the others span.
+    """
+
+    kind: Literal["multilinear", "submonoid", "circuit"]
+    generators: tuple[Monomial, ...]
+    degree: int = 0
+    shift: Monomial = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    variables: tuple[Variable, ...]
+    objective: Polynomial
+    sense: Sense = "minimize"
+    constraints: tuple[Constraint, ...] = ()
+    matrices: tuple[MatrixConstraint, ...] = ()
+    patterns: tuple[Pattern, ...] = ()
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into one to minimize."""
+        return 1 if self.sense == "minimize" else -1
+
+    @property
+    def cost(self) -> Polynomial:
+        """The polynomial to minimize."""
+        return self.objective if self.sense == "minimize" else -self.objective
+
+    @property
+    def inequalities(self) -> list[Polynomial]:
+        return [c.polynomial for c in self.constraints if c.kind == "inequality"]
+
+    @property
+    def equations(self) -> list[Polynomial]:
+        return [c.polynomial for c in self.constraints if c.kind == "equation"]
+
+    @property
+    def is_sos_program(self) -> bool:
+        return any(c.kind == "nonnegative" for c in self.constraints) or any(
+            v.kind == "decision" for v in self.variables
+        )
+
+    def polynomials(self) -> Iterator[Polynomial]:
+        """The objective, the constraints and the entries of the matrices."""
+        yield self.objective
+        for constraint in self.constraints:
+            yield constraint.polynomial
+        for matrix in self.matrices:
+            for row in matrix.matrix:
+                yield from row
+
+    @property
+    def degree(self) -> int:
+        return max(p.degree for p in self.polynomials())
+
+    def support(self) -> list[Monomial]:
+        """The monomials of the objective and the constraints, without the constant."""
+        return list({monomial: None for p in self.polynomials() for monomial in p.terms if monomial})
