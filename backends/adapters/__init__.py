@@ -1,0 +1,1 @@
+"""One adapter for each outside solver. Each has `solve(program, settings) -> Solution`."""

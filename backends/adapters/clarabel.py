@@ -1,0 +1,50 @@
+"""Clarabel: an interior-point method on the sparse KKT system, good at power cones and many tiny blocks."""
+
+from __future__ import annotations
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from popc.backends.rewrite import stretched
+from popc.backends.settings import Settings
+from popc.ir.arrays import triangle
+from popc.ir.conic import ConicProgram, Solution
+
+
+def solve(program: ConicProgram, settings: Settings) -> Solution:
+    cones = program.cones
+    settings.limits.check_memory(50 * float((triangle(cones.semidefinite).astype(float) ** 2).sum()), "Clarabel")
+    matrix, stretch = stretched(program)
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.time_limit = settings.seconds_left
+    options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = settings.tolerance / 10
+    # It completes the dual of a decomposed block, and the completion is less accurate than the solve.
+    options.chordal_decomposition_enable = False
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix((program.unknowns, program.unknowns)),
+        program.cost[1:],
+        sparse.csc_matrix(-matrix[:, 1:]),
+        matrix[:, [0]].toarray().ravel(),
+        [
+            clarabel.ZeroConeT(cones.zero),
+            clarabel.NonnegativeConeT(cones.nonnegative),
+            *(clarabel.PSDTriangleConeT(int(size)) for size in cones.semidefinite),
+            *(clarabel.PowerConeT(a / (a + b)) for a, b in cones.power),
+        ],
+        options,
+    )
+    try:
+        answer = solver.solve()
+    except BaseException as error:
+        # A Rust panic, such as a failed eigendecomposition, arrives as a BaseException.
+        if type(error).__name__ != "PanicException":
+            raise
+        return Solution.failed(program)
+    status, dual = str(answer.status), np.array(answer.z) * stretch
+    if "PrimalInfeasible" in status:
+        return Solution("infeasible", np.append(0, answer.x), dual, answer.iterations)
+    if "DualInfeasible" in status:
+        return Solution("unbounded", np.append(0, answer.x), dual, answer.iterations)
+    return Solution("solved", np.append(1, answer.x), dual, answer.iterations)

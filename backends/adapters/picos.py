@@ -1,0 +1,118 @@
+"""PICOS: a model that users can inspect and extend, and the route to every solver that PICOS knows."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import cvxopt
+import numpy as np
+import picos
+from scipy import sparse
+
+from popc.backends.settings import Settings
+from popc.ir.conic import ConicProgram, Solution, doubling, square_places
+from popc.ir.errors import PopcError, suggestion
+
+LONGEST_MEAN = 64
+"""PICOS's geometric mean has equal weights, so a factor repeats once for each part of its weight."""
+
+
+@dataclass(frozen=True)
+class PicosModel:
+    problem: picos.Problem
+    unknowns: picos.RealVariable
+    constraints: list[tuple[np.ndarray, Any]]
+    """The symmetric and the zero cones, each with the rows that its entries stand for."""
+
+
+def build(program: ConicProgram, sign: int = 1) -> PicosModel:
+    """The model with the variable `y`, the program's unknowns after the constant. `sign` is -1 to maximize."""
+    cones, problem = program.cones, picos.Problem()
+    y = picos.RealVariable("y", max(1, program.unknowns))
+
+    def affine(rows: sparse.csr_array, shape: tuple[int, int]) -> Any:
+        part = rows[:, 1:].tocoo()
+        linear = cvxopt.spmatrix(part.data.tolist(), part.row.tolist(), part.col.tolist(), (rows.shape[0], len(y)))
+        constant = cvxopt.matrix(rows[:, [0]].toarray())
+        return picos.expressions.AffineExpression("L(y)", shape, {(y,): linear, (): constant})
+
+    def entries(rows: np.ndarray) -> Any:
+        return affine(program.matrix[rows.ravel()], (len(rows), rows.size // len(rows)))
+
+    problem.set_objective("min" if sign > 0 else "max", affine(sparse.csr_array(sign * program.cost[None]), (1, 1)))
+    constraints = []
+    if cones.zero:
+        rows = np.arange(cones.zero)
+        constraints.append((rows, problem.add_constraint(entries(rows) == 0)))
+    if cones.nonnegative:
+        rows = cones.zero + np.arange(cones.nonnegative)
+        constraints.append((rows, problem.add_constraint(entries(rows) >= 0)))
+    for start, size in zip(cones.block_starts[cones.nonnegative :], cones.semidefinite):
+        rows = start + square_places(size)
+        constraints.append((rows, problem.add_constraint(entries(rows) >> 0)))
+    for number, (parts, (_, outer, inner)) in enumerate(zip(cones.power, cones.power_rows())):
+        mean = picos.RealVariable(f"mean{number}")
+        problem.add_constraint(abs(entries(np.array([inner]))) <= mean)
+        problem.add_constraint(picos.geomean(entries(np.repeat(np.arange(outer.start, outer.stop), parts))) >= mean)
+    return PicosModel(problem, y, constraints)
+
+
+def require(name: str) -> None:
+    known = list(picos.solvers.all_solvers())
+    if name not in known:
+        raise PopcError(f"PICOS has no solver '{name}'{suggestion(name, known)}")
+    if name not in picos.available_solvers():
+        package = {"gurobi": "gurobipy", "glpk": "swiglpk", "scip": "pyscipopt", "mskfsn": "mosek"}.get(name, name)
+        raise PopcError(f"the solver '{name}' is not installed; `pip install {package}` installs it")
+
+
+def solve(program: ConicProgram, settings: Settings, name: str | None = None) -> Solution:
+    if program.cones.zero:
+        program, rows = _independent_equations(program)
+    else:
+        rows = np.ones(program.matrix.shape[0], dtype=bool)
+    model = build(program)
+    tolerance = settings.tolerance
+    options = {"*_fsb_tol": tolerance, "*_ipm_opt_tol": tolerance, "primals": None, "duals": None, "solver": name}
+    if math.isfinite(settings.deadline):
+        options["timelimit"] = math.ceil(settings.seconds_left)
+    dual = np.zeros(len(rows))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            answer = model.problem.solve(**options)
+    except picos.modeling.strategy.NoStrategyFound:
+        raise PopcError(f"picos:{name} cannot solve a program with these cones; try --solver auto") from None
+    except (picos.SolutionFailure, ArithmeticError, ValueError):
+        return Solution("failed", np.full(len(program.cost), np.nan), dual)
+    found = np.zeros(program.matrix.shape[0])
+    for places, constraint in model.constraints:
+        if constraint.dual is not None:
+            values = np.array(cvxopt.matrix(constraint.dual)).reshape(places.shape)
+            found[places] = values * doubling(len(places)) if places.ndim == 2 else values
+    found[: program.cones.zero] *= EQUATION_SIGN
+    dual[rows] = found
+    y = model.unknowns.np if model.unknowns.valued else np.full(program.unknowns, np.nan)
+    if answer.problemStatus in ("infeasible", "unbounded"):
+        return Solution(answer.problemStatus, np.append(0, y), dual)
+    return Solution("solved", np.append(1, y), dual)
+
+
+EQUATION_SIGN = 1
+
+
+def _independent_equations(program: ConicProgram) -> tuple[ConicProgram, np.ndarray]:
+    """The program without dependent equations, which CVXOPT refuses, and which rows remain."""
+    from dataclasses import replace
+
+    from scipy.linalg import qr
+
+    equations = program.matrix[: program.cones.zero]
+    triangle, order = qr(equations[:, np.unique(equations.indices)].toarray().T, mode="r", pivoting=True)
+    rank = int((np.abs(triangle.diagonal()) > 1e-11 * abs(triangle[0, 0])).sum())
+    rows = np.ones(program.matrix.shape[0], dtype=bool)
+    rows[order[rank:]] = False
+    return ConicProgram(program.cost, program.matrix[rows], replace(program.cones, zero=rank)), rows

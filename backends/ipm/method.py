@@ -1,0 +1,187 @@
+"""Mehrotra's predictor-corrector method on the homogeneous self-dual embedding.
+
+The embedding looks for s = A y + b tau in K, A^T z = c tau with z in K, and kappa = -c.y - b.z >= 0. It needs no
+interior point: tau > 0 at the limit gives an optimum, and kappa > 0 a ray that proves one side infeasible.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from popc.backends.ipm.kernels import blas_threads, cores
+from popc.backends.ipm.newton import Direction, NewtonSystem
+from popc.backends.settings import Settings
+from popc.ir.conic import ConicProgram, Solution
+
+MOST_ITERATIONS = 150
+
+
+@dataclass(frozen=True)
+class Iterate:
+    y: np.ndarray
+    s: np.ndarray
+    z: np.ndarray
+    tau: float
+    kappa: float
+
+
+@dataclass(frozen=True)
+class Step:
+    direction: Direction
+    scaled_z: np.ndarray
+    tau: float
+    kappa: float
+    length: float
+
+
+def solve(program: ConicProgram, settings: Settings) -> Solution:
+    threads = cores()
+    # The kernels run on their own threads, and BLAS gets the cores only for a large factorization.
+    with blas_threads(1), np.errstate(all="ignore"):
+        return Method(program, settings, threads).run()
+
+
+class Method:
+    def __init__(self, program: ConicProgram, settings: Settings, threads: int) -> None:
+        self.settings = settings
+        self.system = system = NewtonSystem(program, threads, settings.limits)
+        self.constant, self.c = float(program.cost[0]), program.cost[1:]
+        self.correctors = 1 if system.schur.flops < 2e4 * len(system.b) else 3
+        centre = np.concatenate((np.zeros(system.equations), system.cones.identity))
+        self.move_to(Iterate(np.zeros(len(self.c)), centre, centre, 1.0, 1.0))
+
+    def move_to(self, point: Iterate) -> None:
+        system = self.system
+        self.point = point
+        self.primal_residual = system.a @ point.y + point.tau * system.b - point.s
+        self.dual_residual = point.tau * self.c - system.transposed @ point.z
+        self.value, self.bound = float(self.c @ point.y), -float(system.b @ point.z)
+        self.mu = (float(point.s @ point.z) + point.tau * point.kappa) / (system.cones.degree + 1)
+
+    def errors(self) -> tuple[float, float]:
+        """How far the residuals may move the bound, and how far the bound may be from the optimum."""
+        point, tau = self.point, self.point.tau
+        dual = float(np.abs(self.dual_residual) @ np.maximum(np.abs(point.y), 0.01 * tau)) / tau**2
+        primal = float(np.abs(self.primal_residual) @ np.abs(point.z)) / tau**2
+        return dual, max(dual, primal, abs(self.value - self.bound) / tau)
+
+    def ray(self, tolerance: float) -> Solution | None:
+        point, system = self.point, self.system
+        if point.tau > 1e-3 * point.kappa:
+            return None
+        if self.bound > 0 and np.abs(system.transposed @ point.z).sum() <= tolerance * self.bound:
+            return Solution("infeasible", np.append(0, point.y), point.z * system.stretch / self.bound)
+        if self.value < 0 and np.abs(system.a @ point.y - point.s).max(initial=0) <= -tolerance * self.value:
+            return Solution("unbounded", np.append(0, point.y / -self.value), point.z * system.stretch)
+        return None
+
+    def run(self) -> Solution:
+        settings = self.settings
+        best, least, since = self.point, np.inf, 0
+        for iteration in range(MOST_ITERATIONS):
+            bound = self.constant + self.bound / self.point.tau
+            doubt, error = self.errors()
+            relative = error / max(settings.unit, abs(bound))
+            if relative <= settings.tolerance or bound - 30 * doubt > settings.cutoff:
+                best, least = self.point, 0.0
+                break
+            since = 0 if relative < 0.8 * least else since + 1
+            if relative < least:
+                best, least = self.point, relative
+            if found := self.ray(1e-9):
+                return Solution(found.status, found.primal, found.dual, iteration)
+            if settings.progress:
+                settings.progress(f"ipm: iteration {iteration}, relative error {relative:.0e}")
+            stalled = since >= (3 if least < 1e-6 else 8 if least < 1e-4 else 40) or self.mu < 1e-40
+            if stalled or time.time() > settings.deadline or not self.advance():
+                break
+        if least > 1e-4 and (found := self.ray(1e-6)):
+            return Solution(found.status, found.primal, found.dual, iteration)
+        self.move_to(best)
+        z = self.interior_dual() if settings.interior and least < 1e-4 else best.z
+        return Solution("solved", np.append(1, best.y / best.tau), z * self.system.stretch / best.tau, iteration)
+
+    def accuracy(self) -> float:
+        """The residual allowed in a direction: well below those that the direction is to reduce."""
+        left = float(np.linalg.norm(self.dual_residual))
+        if self.system.equations:
+            left = min(left, float(np.linalg.norm(self.primal_residual)))
+        return max(1e-3 * left, 1e-15 * self.point.tau)
+
+    def advance(self) -> bool:
+        system, point, cones = self.system, self.point, self.system.cones
+        if not system.factorize(point.s, point.z):
+            return False
+        # The response to a change in tau. It is found from y / tau, where the slack is well scaled.
+        slack = (point.s + self.primal_residual) / point.tau
+        along = system.solve(self.c, slack, np.zeros_like(cones.point), self.accuracy() / point.tau)
+        along = along._replace(y=along.y + point.y / point.tau)
+        step = self.step(along, 1.0, -cones.point, -point.tau * point.kappa, self.accuracy() * 1e2)
+        sigma = max((1 - min(1.0, step.length)) ** 3, 1e-4)
+        centring = sigma * self.mu * cones.inverse_point() - cones.point
+        for attempt in range(self.correctors):
+            target = centring - cones.curvature(step.direction.scaled_s, step.scaled_z)
+            product = sigma * self.mu - point.tau * point.kappa - step.tau * step.kappa
+            corrected = self.step(along, 1 - sigma, target, product, self.accuracy())
+            if attempt and corrected.length < 1.02 * step.length:
+                break
+            step = corrected
+            if step.length > 0.95:
+                break
+        length = min(1.0, step.length * (0.9 + 0.09 * min(1.0, step.length)))
+        if not length > 1e-7:
+            return False
+        dy, dz, _ = step.direction
+        ds = system.a @ dy + step.tau * system.b + (1 - sigma) * self.primal_residual
+        ds[: system.equations] = 0
+        tau, kappa = point.tau + length * step.tau, point.kappa + length * step.kappa
+        self.move_to(Iterate(point.y + length * dy, point.s + length * ds, point.z + length * dz, tau, kappa))
+        return bool(np.isfinite(self.mu))
+
+    def step(self, along: Direction, share: float, target: np.ndarray, product: float, accuracy: float) -> Step:
+        """The direction that removes `share` of the residuals, and how far it can be followed."""
+        system, point = self.system, self.point
+        direction = system.solve(share * self.dual_residual, share * self.primal_residual, target, accuracy)
+        gap = share * (self.bound - self.value - point.kappa)
+        rise = product / point.tau - gap + self.c @ direction.y + system.b @ direction.z
+        tau = float(rise / (point.kappa / point.tau - self.c @ along.y - system.b @ along.z))
+        kappa = (product - point.kappa * tau) / point.tau
+        direction = direction.plus(tau, along)
+        scaled_z = target - direction.scaled_s
+        length = 1 / max(0.9, -tau / point.tau, -kappa / point.kappa)
+        length = system.cones.longest_step(scaled_z, system.cones.longest_step(direction.scaled_s, length))
+        return Step(direction, scaled_z, tau, kappa, length)
+
+    def interior_dual(self) -> np.ndarray:
+        """Back off along the central path until a full step removes the dual residual and stays inside the cone.
+
+        Where the dual has no interior point no such step exists, and the optimal z is returned as it is.
+        """
+        system, cones, start = self.system, self.system.cones, self.point
+        allowed = 2e-6 * max(self.settings.unit, abs(self.constant + self.bound / start.tau)) * start.tau
+        lowest = self.bound - allowed
+        for _ in range(4):
+            point = self.point
+            if time.time() > self.settings.deadline or not system.factorize(point.s, point.z):
+                break
+            still = np.zeros_like(point.s)
+            repair = system.solve(self.dual_residual, still, np.zeros_like(cones.point), 1e-16 * point.tau)
+            centring = self.mu * cones.inverse_point()
+            inward = system.solve(np.zeros_like(self.c), still, centring, 1e-16 * point.tau)
+            for weight in (0.0, 1.0, 4.0, 16.0, 64.0):
+                direction = repair.plus(weight, inward)
+                inside = cones.longest_step(weight * centring - direction.scaled_s, 1.25) == 1.25
+                if inside and -system.b @ (point.z + direction.z) >= lowest:
+                    return point.z + direction.z
+            target = 3 * centring - cones.point
+            direction = system.solve(self.dual_residual, still, target, 1e-16 * point.tau)
+            primal = min(1.0, 0.8 * cones.longest_step(direction.scaled_s, 1.25))
+            dual = min(1.0, 0.8 * cones.longest_step(target - direction.scaled_s, 1.25))
+            ds = system.a @ direction.y
+            ds[: system.equations] = 0
+            y, s = point.y + primal * direction.y, point.s + primal * ds
+            self.move_to(Iterate(y, s, point.z + dual * direction.z, point.tau, point.kappa))
+        return start.z

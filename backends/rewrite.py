@@ -1,0 +1,53 @@
+"""Rewriting a conic program by linear maps, so that a solution can be mapped back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from popc.ir.conic import Cones, ConicProgram, Solution
+
+
+@dataclass(frozen=True)
+class Rewrite:
+    program: ConicProgram
+    restore: Callable[[Solution], Solution]
+
+    def then(self, step: Callable[[ConicProgram], Rewrite]) -> Rewrite:
+        inner = step(self.program)
+        return Rewrite(inner.program, lambda solution: self.restore(inner.restore(solution)))
+
+
+def unchanged(program: ConicProgram) -> Rewrite:
+    return Rewrite(program, lambda solution: solution)
+
+
+def lift(program: ConicProgram, sources: np.ndarray, cones: Cones) -> Rewrite:
+    """Row k of the new program is the old row sources[k], or a new unknown where that is negative.
+
+    The new unknowns are numbered -1, -2 and so on.
+    """
+    rows, columns = program.matrix.shape
+    added = int(-sources.min(initial=0))
+    extended = sparse.block_diag((program.matrix, sparse.eye_array(added)), format="csr") if added else program.matrix
+    picked = np.where(sources >= 0, sources, rows - 1 - sources)
+    choice = sparse.csr_array((np.ones(len(picked)), picked, np.arange(len(picked) + 1)), (len(picked), rows + added))
+
+    def restore(solution: Solution) -> Solution:
+        return replace(solution, primal=solution.primal[:columns], dual=(solution.dual @ choice)[:rows])
+
+    cost = np.concatenate((program.cost, np.zeros(added)))
+    return Rewrite(ConicProgram(cost, sparse.csr_array(choice @ extended), cones), restore)
+
+
+def stretched(program: ConicProgram) -> tuple[sparse.csr_array, np.ndarray]:
+    """The matrix with sqrt(2) on the entries off the diagonals, as most solvers want it, and those factors."""
+    _, i, j = program.cones.entries
+    factors = np.ones(program.matrix.shape[0])
+    factors[program.cones.symmetric] = np.where(i == j, 1, 2**0.5)
+    matrix = program.matrix.copy()
+    matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+    return matrix, factors

@@ -1,0 +1,29 @@
+"""What a caller asks of a solver."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from popc.ir.limits import Limits
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = 1e-8
+    """On the objective's value, relative to max(unit, |value|)."""
+    unit: float = 1.0
+    deadline: float = math.inf
+    """On the clock of `time.time`, which processes share."""
+    cutoff: float = math.inf
+    """A bound this high is all that is wanted, so a solver may stop on reaching it."""
+    interior: bool = False
+    """Ask for a dual that meets its equations to rounding error, strictly inside its cone."""
+    limits: Limits = Limits()  # noqa: RUF009
+    progress: Callable[[str], None] | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return min(1e9, max(0.0, self.deadline - time.time()))

@@ -1,0 +1,123 @@
+"""Solving a conic program: choose a solver, prepare the program for it, check the answer, and try another if need be."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+import numpy as np
+
+from popc.backends import towers
+from popc.backends.check import PASSING, Verdict, into_dual_cone, judge
+from popc.backends.presolve import presolve
+from popc.backends.rewrite import Rewrite, unchanged
+from popc.backends.scaling import equilibrate
+from popc.backends.settings import Settings
+from popc.ir.arrays import triangle
+from popc.ir.conic import ConicProgram, Solution
+from popc.ir.errors import PopcError, suggestion
+
+
+@dataclass(frozen=True)
+class Solver:
+    module: str
+    """Imported on first use. It has `solve(program, settings) -> Solution`."""
+    power_cones: Callable[[ConicProgram], Rewrite] = unchanged
+    """Rewrites power cones into what the solver takes."""
+    linear_only: bool = False
+
+
+SOLVERS = {
+    "ipm": Solver("ipm.method", towers.as_semidefinite),
+    "clarabel": Solver("adapters.clarabel", towers.as_three_dimensional),
+    "scs": Solver("adapters.scs", towers.as_three_dimensional),
+    "highs": Solver("adapters.highs", linear_only=True),
+    "cuts": Solver("cuts"),
+    # PICOS returns no dual for a geometric mean, and the check needs one.
+    "picos": Solver("adapters.picos", towers.as_semidefinite),
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution
+    """In the terms of the program given. An unknown that the presolve found to be arbitrary is NaN."""
+    solver: str
+    error: float
+    bound: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether the solution's status, and its bound, passed the check."""
+        return self.error <= PASSING
+
+
+def require_solver(name: str) -> None:
+    family, colon, inner = name.partition(":")
+    if family == "picos" and colon:
+        import_module("popc.backends.adapters.picos").require(inner)
+    elif name not in ("auto", *SOLVERS):
+        known = ["auto", *SOLVERS]
+        raise PopcError(f"there is no solver '{name}'{suggestion(name, known) or '; there are ' + ', '.join(known)}")
+
+
+def candidates(program: ConicProgram) -> list[str]:
+    """The solvers that `auto` tries, in order."""
+    cones = program.cones
+    if not len(cones.semidefinite) and not cones.power:
+        return ["highs", "ipm", "clarabel"] if program.matrix.nnz < 20_000 else ["ipm", "highs"]
+    # Clarabel's KKT system holds a dense square for each block's triangle.
+    return ["ipm", "clarabel"] if (triangle(cones.semidefinite).astype(float) ** 3).sum() < 3e9 else ["ipm"]
+
+
+def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np.ndarray | None = None) -> Answer:
+    """The best answer found. `magnitudes` are the sizes that the unknowns are expected to have."""
+    scaled, divisor = equilibrate(program, np.ones(len(program.cost)) if magnitudes is None else magnitudes)
+    settings = replace(settings, unit=min(1.0, settings.unit / divisor), cutoff=settings.cutoff / divisor)
+    reduced = scaled.then(presolve)
+    best: tuple[str, Verdict] | None = None
+    for name in candidates(reduced.program) if solver == "auto" else [solver]:
+        verdict = judge(reduced.program, _attempt(reduced.program, name, settings), settings.unit, settings.cutoff)
+        if best is None or verdict.error < best[1].error:
+            best = name, verdict
+        if verdict.error <= 300 * settings.tolerance or not settings.seconds_left:
+            break
+    assert best is not None
+    name, verdict = best
+    return Answer(reduced.restore(verdict.solution), name, verdict.error, verdict.bound * divisor)
+
+
+def _attempt(program: ConicProgram, name: str, settings: Settings) -> Solution:
+    family, _, inner = name.partition(":")
+    solver = SOLVERS[family]
+    if solver.linear_only and (len(program.cones.semidefinite) or program.cones.power):
+        raise PopcError(
+            f"{name} solves linear programs only, and this relaxation has other cones; use --solver cuts or auto, "
+            "or passes that give a linear program, such as dsos, multilinear or chain:form=lp"
+        )
+    if evident := _evident(program):
+        return evident
+    prepared = solver.power_cones(program)
+    module = import_module(f"popc.backends.{solver.module}")
+    solution = module.solve(prepared.program, settings, *([inner] if inner else []))
+    return Solution.failed(program) if solution.status == "failed" else prepared.restore(solution)
+
+
+def _evident(program: ConicProgram) -> Solution | None:
+    """The answer where an unknown with a cost is in no row, or where there is no unknown."""
+    rows, columns = program.matrix.shape
+    loose = np.bincount(program.matrix.indices, minlength=columns) == 0
+    loose[0] = False
+    if loose.any():
+        return Solution("unbounded", -program.cost * loose, np.zeros(rows))
+    if program.unknowns:
+        return None
+    cones, slack = program.cones, program.matrix @ np.ones(1)
+    _, i, j = cones.entries
+    ray = -slack
+    ray[cones.symmetric] *= np.where(i == j, 1, 2)
+    ray = into_dual_cone(cones, ray)
+    if ray @ slack < -1e-24:
+        return Solution("infeasible", np.zeros(1), ray)
+    return Solution("solved", np.ones(1), np.zeros(rows))

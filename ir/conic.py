@@ -1,0 +1,112 @@
+"""The solver-neutral conic program: minimize cost . y subject to matrix @ y in K and y[0] = 1.
+
+Its dual asks for z in the dual cone with cost - matrix^T z = (bound, 0, ..., 0).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from popc.ir.arrays import groups, lower_triangles, starts, triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """The rows of a program, in this order.
+
+    - `zero` rows vanish, and `nonnegative` rows are at least 0.
+    - Each size in `semidefinite` takes a lower triangle, row by row and unscaled. In a dual vector the entries off the
+      diagonal are therefore doubled.
+    - Each tuple of positive integers p in `power` takes rows t_1 .. t_k, w with |w| <= prod t_i^(p_i / sum p).
+    """
+
+    zero: int = 0
+    nonnegative: int = 0
+    semidefinite: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    power: tuple[tuple[int, ...], ...] = ()
+
+    @cached_property
+    def block_sizes(self) -> np.ndarray:
+        """The symmetric blocks: each nonnegative row as one of size 1, then the semidefinite ones."""
+        return np.concatenate((np.ones(self.nonnegative, dtype=np.int64), self.semidefinite))
+
+    @cached_property
+    def block_starts(self) -> np.ndarray:
+        return self.zero + starts(triangle(self.block_sizes))
+
+    @property
+    def symmetric(self) -> slice:
+        """The rows of the symmetric blocks."""
+        return slice(self.zero, int(self.block_starts[-1]))
+
+    @cached_property
+    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(block, i, j) for each row of the symmetric blocks."""
+        return lower_triangles(self.block_sizes)
+
+    @cached_property
+    def vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same i and j, counted along the diagonal of all the blocks together."""
+        block, i, j = self.entries
+        offset = starts(self.block_sizes)[block]
+        return offset + i, offset + j
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """The row of each diagonal entry of the symmetric blocks."""
+        _, i, j = self.entries
+        return self.zero + np.flatnonzero(i == j)
+
+    def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each size n: the blocks of that size, and the row of each of their entries, as (blocks, n, n)."""
+        for blocks in groups(self.block_sizes):
+            yield blocks, self.block_starts[blocks, None, None] + square_places(int(self.block_sizes[blocks[0]]))
+
+    def power_rows(self) -> Iterator[tuple[np.ndarray, slice, int]]:
+        """For each power cone: its weights, the rows of t, and the row of w."""
+        at = self.symmetric.stop
+        for parts in self.power:
+            yield np.array([part / sum(parts) for part in parts]), slice(at, at + len(parts)), at + len(parts)
+            at += len(parts) + 1
+
+
+def square_places(size: int) -> np.ndarray:
+    """The place of each entry of a symmetric matrix in its lower triangle."""
+    index = np.arange(size)
+    return triangle(np.maximum.outer(index, index)) + np.minimum.outer(index, index)
+
+
+def doubling(size: int) -> np.ndarray:
+    """The factors between a dual matrix and its entries in a dual vector."""
+    return 2 - np.eye(size)
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProgram:
+    cost: np.ndarray
+    matrix: sparse.csr_array
+    cones: Cones
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.cost) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's claim. For `infeasible`, `dual` is a ray; for `unbounded`, `primal` is one, with primal[0] = 0."""
+
+    status: Literal["solved", "infeasible", "unbounded", "failed"]
+    primal: np.ndarray
+    dual: np.ndarray
+    iterations: int = 0
+
+    @staticmethod
+    def failed(program: ConicProgram) -> Solution:
+        return Solution("failed", np.full(len(program.cost), np.nan), np.zeros(program.matrix.shape[0]))

@@ -1,0 +1,116 @@
+"""The steps of a proof that the objective has a bound. `docs/certificates.md` gives the meaning of each field.
+
+A proof is a sequence of steps, each of which adds to what is known about a feasible point. It ends in a `Split`, in a
+`Conclusion`, or once the point has no room left. A decomposition is a list of terms that are nonnegative at the point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational
+
+
+@dataclass(frozen=True)
+class Squares:
+    """prod(factors) * sum gram[i][j] * basis[i] * basis[j], each product times matrix[components[i]][components[j]]."""
+
+    factors: Sequence[Polynomial]
+    basis: Sequence[Polynomial]
+    gram: Sequence[Sequence[Rational]]
+    matrix: Matrix | None = None
+    components: Sequence[int] | None = None
+
+
+@dataclass(frozen=True)
+class Multiple:
+    equation: Polynomial
+    multiplier: Polynomial
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """prod(factors) * (sum(outer) + inner), nonnegative by the inequality of the means with these weights."""
+
+    factors: Sequence[Polynomial]
+    outer: Sequence[Polynomial]
+    inner: Polynomial
+    weights: Sequence[Rational]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """prod(factors) * sum coefficients[k] * generator^k, nonnegative on each of equal parts of [lower, upper]."""
+
+    factors: Sequence[Polynomial]
+    generator: Monomial
+    coefficients: Sequence[Rational]
+    lower: Rational
+    upper: Rational
+    intervals: int
+
+
+Term = Squares | Multiple | Circuit | Chain
+Decomposition = Callable[[], Sequence[Term]]
+"""Writing a decomposition in rationals is slow, and is put off until a certificate is asked for."""
+
+
+@dataclass(frozen=True)
+class Tighten:
+    """The inequality cannot hold beyond the new bound. A value of None leaves the variable no room at all."""
+
+    variable: int
+    side: Literal["lower", "upper"]
+    value: Rational | None
+    inequality: Polynomial
+
+
+@dataclass(frozen=True)
+class Lemma:
+    polynomial: Polynomial
+    terms: Decomposition
+
+
+@dataclass(frozen=True)
+class Suppose:
+    """The cost is at most `cutoff`. What follows proves the lesser of its own bound and the cutoff."""
+
+    cutoff: Rational
+
+
+@dataclass(frozen=True)
+class Substitute:
+    """Eliminate a variable by a known equation. Its bounds become inequalities."""
+
+    variable: int
+    value: Polynomial
+
+
+@dataclass(frozen=True)
+class Rescale:
+    """Each variable x listed now stands for (x - centre) / radius."""
+
+    variables: Sequence[int]
+    centres: Sequence[Rational]
+    radii: Sequence[Rational]
+
+
+@dataclass(frozen=True)
+class Split:
+    variable: int
+    at: Rational
+    below: Sequence[Step]
+    above: Sequence[Step]
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """The cost less the terms is bounded on the box; for `infeasible`, the terms alone are negative on it."""
+
+    terms: Decomposition
+    infeasible: bool = False
+
+
+Step = Tighten | Lemma | Suppose | Substitute | Rescale | Split | Conclusion

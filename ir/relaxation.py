@@ -1,0 +1,76 @@
+"""The moment IR: a linear cost and blocks, over the moments of the problem's variables and of auxiliary ones."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from popc.ir.blocks import LMI, Block, Equations
+from popc.ir.box import Box
+from popc.ir.limits import Limits
+from popc.ir.model import Model
+from popc.ir.monomials import Quotient
+from popc.ir.polynomial import Polynomial
+
+Auxiliary = Literal["copy", "weight", "measure"]
+"""What an auxiliary variable t is for.
+
+- `copy`: t is 1 at every point, so that L(t x^a) is a private copy of a moment.
+- `weight`: L(t) is the weight of a vertex in a convex combination.
+- `measure`: L(t x^a) are the moments that belong to one constraint of a sums-of-squares program.
+"""
+HIERARCHY = ("moment", "localizing")
+
+
+@dataclass(frozen=True)
+class MomentIR:
+    """Minimize L(cost) subject to the blocks and L(1) = 1. The problem's bound is `sign` times that minimum."""
+
+    model: Model
+    box: Box
+    """The bounds that the problem states, as declarations or as constraints."""
+    cost: Polynomial
+    sign: int = 1
+    blocks: tuple[Block, ...] = ()
+    order: int | None = None
+    """The order of Lasserre's relaxation, once a pass has brought it in."""
+    auxiliary: list[Auxiliary] = field(default_factory=list)
+    """Numbered after the problem's variables. All the stages of one compilation share this list."""
+    quotient: Quotient = field(default_factory=Quotient)
+    limits: Limits = field(default_factory=Limits)
+
+    def new_variable(self, kind: Auxiliary, count: int = 1) -> int:
+        """The number of the first of `count` new auxiliary variables."""
+        self.auxiliary.extend([kind] * count)
+        return len(self.model.variables) + len(self.auxiliary) - count
+
+    def name(self, variable: int) -> str:
+        extra = variable - len(self.model.variables)
+        return self.model.variables[variable].name if extra < 0 else f"{self.auxiliary[extra]}'{extra}"
+
+    def with_blocks(self, blocks: Iterable[Block]) -> MomentIR:
+        return replace(self, blocks=tuple(blocks))
+
+    def adding(self, blocks: Iterable[Block]) -> MomentIR:
+        return self.with_blocks((*self.blocks, *blocks))
+
+    def hierarchy(self) -> tuple[list[LMI], list[Equations], list[Block]]:
+        """The moment and localizing matrices, the equations that go with them, and the other blocks."""
+        matrices, equations, others = [], [], []
+        for block in self.blocks:
+            if block.origin in HIERARCHY and isinstance(block, LMI):
+                matrices.append(block)
+            elif block.origin in HIERARCHY and isinstance(block, Equations):
+                equations.append(block)
+            else:
+                others.append(block)
+        return matrices, equations, others
+
+    def census(self) -> list[dict[str, str | int]]:
+        """How many blocks there are of each cone, origin and size."""
+        counts = Counter((block.cone, block.origin, block.size) for block in self.blocks)
+        origins = list(dict.fromkeys(origin for _, origin, _ in counts))
+        ranked = sorted(counts, key=lambda key: (origins.index(key[1]), key[0], -key[2]))
+        return [{"cone": c, "origin": o, "size": s, "count": counts[c, o, s]} for c, o, s in ranked]

@@ -1,0 +1,33 @@
+"""The passes, and what is needed to write another. Importing a pass's module registers it."""
+
+from popc.passes.base import HierarchyPass, Pass, PatternPass, option, register_pass
+from popc.passes.families import (  # noqa: F401
+    axis,
+    bound_factor,
+    chain,
+    circuit,
+    hybrid,
+    mccormick,
+    multilinear,
+    products,
+    routine,
+    shifted,
+    singleton,
+    submonoid,
+    tree,
+    univariate,
+)
+from popc.passes.hierarchy import (  # noqa: F401
+    copositive,
+    correlative,
+    dense,
+    dominance,
+    local,
+    multipliers,
+    newton,
+    prune,
+    signs,
+    term_sparsity,
+)
+
+__all__ = ["HierarchyPass", "Pass", "PatternPass", "option", "register_pass"]

@@ -1,0 +1,1 @@
+"""The passes that add a family of patterns."""

@@ -1,0 +1,1 @@
+"""The passes that reshape the moment and localizing blocks."""

@@ -1,0 +1,17 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from popc.ir.relaxation import MomentIR
+from popc.passes.base import HierarchyPass, register_pass
+
+
+@register_pass
+@dataclass(frozen=True)
+class Dense(HierarchyPass):
+    """Lasserre's relaxation as it is."""
+
+    name = "dense"
+
+    def apply(self, ir: MomentIR) -> MomentIR:
+        return ir
