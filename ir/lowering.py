@@ -36,6 +36,13 @@ class Lowered:
         """The row of each entry of an LMI."""
         return self.first_rows[number] + square_places(self.ir.blocks[number].size)
 
+    def weight_rows(self, block: Polytope) -> np.ndarray:
+        """The rows that keep the weights of a polytope's vertices nonnegative."""
+        first = self.monomials.find(MonomialList([(block.first_weight,)]).keys())[0]
+        holding = np.flatnonzero(self.program.matrix.indices == first)
+        row = np.searchsorted(self.program.matrix.indptr, holding[-1], side="right") - 1
+        return row + np.arange(block.intervals * block.degree + 1)
+
     def gram(self, number: int, dual: np.ndarray) -> np.ndarray:
         rows = self.matrix_rows(number)
         return dual[rows] / doubling(len(rows))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational
@@ -105,3 +105,25 @@ class Model:
     def support(self) -> list[Monomial]:
         """The monomials of the objective and the constraints, without the constant."""
         return list({monomial: None for p in self.polynomials() for monomial in p.terms if monomial})
+
+    def mapped(self, image: Callable[[Polynomial], Polynomial]) -> Model:
+        """The model with each of its polynomials replaced."""
+        return replace(
+            self,
+            objective=image(self.objective),
+            constraints=tuple(Constraint(c.kind, image(c.polynomial), c.name) for c in self.constraints),
+            matrices=tuple(replace(m, matrix=tuple(tuple(map(image, row)) for row in m.matrix)) for m in self.matrices),
+        )
+
+    def reordered(self, order: Sequence[int]) -> Model:
+        """The model on these variables, in this order. Any variable left out must occur nowhere."""
+        number = {old: new for new, old in enumerate(order)}
+
+        def moved(monomial: Monomial) -> Monomial:
+            return tuple(sorted([number[variable] for variable in monomial]))
+
+        return replace(
+            self.mapped(lambda p: Polynomial({moved(m): c for m, c in p.terms.items()})),
+            variables=tuple(self.variables[k] for k in order),
+            patterns=tuple(replace(p, generators=tuple(map(moved, p.generators)), shift=moved(p.shift)) for p in self.patterns),
+        )

@@ -85,24 +85,11 @@ def describe_passes() -> Iterator[str]:
                     yield f"{'':<15} :{option.name}={default}  {option.metadata.get('meaning', '')}{values}"
 
 
-def reduced(model: Model) -> Model:
-    """The model with the powers of its binary and spin variables reduced."""
-    quotient = Quotient.of(model)
-    if not quotient:
-        return model
-    return replace(
-        model,
-        objective=quotient.polynomial(model.objective),
-        constraints=tuple(Constraint(c.kind, quotient.polynomial(c.polynomial), c.name) for c in model.constraints),
-        matrices=tuple(
-            MatrixConstraint(tuple(tuple(map(quotient.polynomial, row)) for row in m.matrix), m.name) for m in model.matrices
-        ),
-    )
-
-
 def empty_ir(model: Model, limits: Limits) -> MomentIR:
-    model = reduced(model)
-    return MomentIR(model, stated_bounds(model).box, model.cost, model.sign, quotient=Quotient.of(model), limits=limits)
+    """The IR with no blocks yet, and with the powers of binary and spin variables reduced."""
+    quotient = Quotient.of(model)
+    model = model.mapped(quotient.polynomial) if quotient else model
+    return MomentIR(model, stated_bounds(model).box, model.cost, model.sign, quotient=quotient, limits=limits)
 
 
 @dataclass

@@ -36,29 +36,19 @@ class SosProgram:
         self.limits = [c for c in stated if self._has_decision(c.polynomial)]
         self.limits += [Constraint("inequality", factor) for t in self.decisions for factor in box.factors((t,))]
         self.matrices = [m.matrix for m in model.matrices if any(map(self._has_decision, sum(m.matrix, ())))]
-        self.domain = Model(
-            tuple(model.variables[k] for k in ordinary),
-            Polynomial(),
-            "minimize",
-            tuple(replace(c, polynomial=self._plain(c.polynomial)) for c in stated if not self._has_decision(c.polynomial)),
-            tuple(MatrixConstraint(self._plain_matrix(m.matrix)) for m in model.matrices if m.matrix not in self.matrices),
-            tuple(
-                replace(p, generators=tuple(map(self.renumbered, p.generators)), shift=self.renumbered(p.shift))
-                for p in model.patterns
-            ),
-        )
+        self.domain = replace(
+            model,
+            objective=Polynomial(),
+            sense="minimize",
+            constraints=tuple(c for c in stated if not self._has_decision(c.polynomial)),
+            matrices=tuple(m for m in model.matrices if m.matrix not in self.matrices),
+        ).reordered(ordinary)
 
     def _has_decision(self, polynomial: Polynomial) -> bool:
         return any(variable not in self._number for variable in polynomial.variables)
 
     def renumbered(self, monomial: Monomial) -> Monomial:
         return tuple(self._number[variable] for variable in monomial if variable in self._number)
-
-    def _plain(self, polynomial: Polynomial) -> Polynomial:
-        return Polynomial({self.renumbered(monomial): c for monomial, c in polynomial.terms.items()})
-
-    def _plain_matrix(self, matrix: Matrix) -> Matrix:
-        return tuple(tuple(map(self._plain, row)) for row in matrix)
 
     def compile(self, passes: Sequence[Pass], order: int | None, limits: Limits, observe: Observer | None) -> Compilation:
         """The first blocks balance the decisions, and the first measures belong to the claims, each in their order."""
