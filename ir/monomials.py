@@ -64,8 +64,11 @@ class MonomialList:
         self._variables = np.fromiter(chain.from_iterable(monomials), np.int64, self._starts[-1])
 
     def _reduce(self, operation: np.ufunc, values: np.ndarray) -> np.ndarray:
-        identity = np.array([operation.identity], dtype=values.dtype)
-        return np.where(self.degrees > 0, operation.reduceat(np.concatenate((values, identity)), self._starts[:-1]), identity)
+        """Combine the values of each monomial's variables, along the first axis."""
+        identity = np.full((1, *values.shape[1:]), operation.identity, dtype=values.dtype)
+        reduced = operation.reduceat(np.concatenate((values, identity)), self._starts[:-1])
+        reduced[self.degrees == 0] = identity
+        return reduced
 
     def keys(self, seed: int = 0) -> np.ndarray:
         return self._reduce(np.add, _mix(self._variables, seed))

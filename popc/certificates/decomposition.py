@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from popc.certificates.arithmetic import dominates, semidefinite
+from popc.ir.box import INFINITY, Box, finite
 from popc.certificates.rigorous import Certifier, Levels
 from popc.ir.blocks import GMC, LMI, Block, Dominance, Equations, Polytope, Products
 from popc.ir.lowering import Lowered
@@ -60,6 +62,29 @@ class ExactDual:
                 self.move(rows[pivot], line[-1])
         return True
 
+    def inside_cones(self) -> bool:
+        for block, first in zip(self.lowered.ir.blocks, self.lowered.first_rows.tolist()):
+            z = self._values(block, first)
+            if isinstance(block, GMC):
+                outer = [(term * weight).terms for term, weight in zip(block.outer, z)]
+                inside = min(z[:-1]) >= 0 and (not z[-1] or dominates(outer, {block.inner: z[-1]}, list(block.weights)))
+            else:
+                inside = semidefinite(_gram(block, z)) if isinstance(block, LMI) else isinstance(block, Equations) or min(z) >= 0
+            if not inside:
+                return False
+        return True
+
+    def bound(self, box: Box) -> Rational | None:
+        """The least value of the residual on the box, if it has one."""
+        ones = [(fmpq(1), fmpq(1)) if kind == "copy" else (-INFINITY, INFINITY) for kind in self.lowered.ir.auxiliary]
+        whole = Box([*box.lower, *(low for low, _ in ones)], [*box.upper, *(high for _, high in ones)])
+        least = -whole.supremum(Polynomial({monomial: -c for monomial, c in self.residual.items() if c}))
+        return least if finite(least) else None
+
+    def _values(self, block: Block, first: int) -> list[Rational]:
+        count = block.size * (block.size + 1) // 2 if isinstance(block, LMI) else block.size
+        return self.values[first : first + (block.degree + 1 if isinstance(block, Polytope) else count)]
+
     def terms(self, measure: int | None = None) -> list[Term]:
         """The terms with every auxiliary variable set to 1; with a `measure`, only those that carry it."""
         ir = self.lowered.ir
@@ -74,8 +99,7 @@ class ExactDual:
             inner = block.lmi if isinstance(block, Dominance) else block
             if tag is not None and tag not in (inner.products[0] if isinstance(inner, Products) else inner.factors):
                 continue
-            count = block.size * (block.size + 1) // 2 if isinstance(block, LMI) else block.size
-            z = self.values[first : first + (block.degree + 1 if isinstance(block, Polytope) else count)]
+            z = self._values(block, first)
             if not any(z):
                 continue
             if isinstance(inner, LMI):

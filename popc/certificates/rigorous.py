@@ -51,7 +51,7 @@ class Certifier:
 
     def certify(self, dual: np.ndarray, unit: float) -> Witness | None:
         """The best witness found. `unit` is the size against which a loss in the bound counts."""
-        dual = self._settled(dual)
+        dual = self.settled(dual)
         hoped = float(self.cost[0] - (dual @ self.matrix)[0])
         bounded = np.isfinite(self.reach)
         best = self._attempt(dual, bounded, unit)
@@ -60,7 +60,7 @@ class Certifier:
             best = other if best is None or (other and other.bound > best.bound) else best
         return best
 
-    def _settled(self, dual: np.ndarray) -> np.ndarray:
+    def settled(self, dual: np.ndarray) -> np.ndarray:
         """The dual moved just inside its cones, and made consistent on each polytope."""
         dual, lowered = dual.copy(), self.lowered
         for _, rows in self.cones.batches():

@@ -1,0 +1,133 @@
+"""Solving a relaxation, and saying what the solution proves."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from popc.backends.settings import Settings
+from popc.backends.solve import Answer, solve
+from popc.certificates.decomposition import ExactDual
+from popc.certificates.rigorous import Certifier, Witness
+from popc.conditioning import magnitudes, scales_from_moments, variable_scales, without_forced_kernels
+from popc.ir.box import Box, finite
+from popc.ir.lowering import Lowered, lower
+from popc.ir.monomials import MonomialList
+from popc.ir.polynomial import Monomial, Polynomial, Rational, exact
+from popc.ir.proof import Conclusion
+
+
+@dataclass
+class Outcome:
+    """What one relaxation says about the least value of its cost."""
+
+    status: Literal["bound", "infeasible", "no_bound", "failed"]
+    lowered: Lowered
+    answer: Answer
+    scales: np.ndarray
+    bound: float = -math.inf
+    exact_dual: Callable[[], ExactDual] | None = None
+    """Present just when the bound is certified."""
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def certified(self) -> bool:
+        return self.exact_dual is not None
+
+    def conclusion(self, measure: int | None = None) -> Conclusion:
+        dual = self.exact_dual
+        assert dual is not None
+        return Conclusion(lambda: dual().terms(measure), self.status == "infeasible")
+
+    def moments(self, monomials: list[Monomial]) -> np.ndarray:
+        """NaN where the relaxation has no such moment, or leaves it arbitrary."""
+        return np.append(self.answer.solution.primal, np.nan)[self.lowered.monomials.find(MonomialList(monomials).keys())]
+
+
+def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings, hint: np.ndarray | None = None) -> Outcome:
+    """`box` holds every feasible point, and `hint` the sizes of the variables at a good one."""
+    started = time.perf_counter()
+    ir = without_forced_kernels(lowered.ir)
+    lowered = lowered if ir is lowered.ir else lower(ir)
+    bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
+    settings = replace(settings, interior=not bounded)
+    scales = variable_scales(ir, box) if hint is None else hint
+    answer = solve(lowered.program, solver, settings, magnitudes(lowered, scales))
+    seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
+    outcome = _judged(lowered, box, answer, scales, settings, seconds)
+    # A poor answer most often comes from poor scales, and its own moments suggest better ones.
+    for _ in range(2):
+        doubtful = outcome.status == "failed" or (outcome.status == "bound" and answer.error > 200 * settings.tolerance)
+        if outcome.status == "no_bound" and bounded:
+            doubtful = answer.error > 1e-12
+        better = scales_from_moments(lowered, answer.solution.primal, scales) if answer.solution.status == "solved" else scales**0
+        if not doubtful or not settings.seconds_left or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3:
+            break
+        started, scales = time.perf_counter(), better
+        answer = solve(lowered.program, solver, replace(settings, interior=True), magnitudes(lowered, scales))
+        seconds["solve"] += time.perf_counter() - started
+        other = _judged(lowered, box, answer, scales, settings, seconds)
+        outcome = max(outcome, other, key=_merit)
+    return outcome
+
+
+def _merit(outcome: Outcome) -> tuple[bool, float, float]:
+    error = outcome.answer.error
+    return outcome.status != "failed", outcome.bound if outcome.certified else -math.inf, -error
+
+
+def _judged(
+    lowered: Lowered, box: Box, answer: Answer, scales: np.ndarray, settings: Settings, seconds: dict[str, float]
+) -> Outcome:
+    outcome = Outcome("failed", lowered, answer, scales, seconds=seconds)
+    status, dual = answer.solution.status, answer.solution.dual
+    if status == "unbounded" and answer.passed:
+        outcome.status = "no_bound"
+    if status not in ("solved", "infeasible") or not math.isfinite(answer.error):
+        return outcome
+    started = time.perf_counter()
+    with np.errstate(all="ignore"):
+        found = _certified(lowered, box, dual, status == "infeasible", settings.unit)
+    seconds["certify"] += time.perf_counter() - started
+    if status == "infeasible":
+        if found and found[0] > 0:
+            outcome.status, outcome.bound, outcome.exact_dual = "infeasible", math.inf, found[1]
+    # A certified bound stands on its own. One far below a bound that passed the check says less than that one.
+    elif found and (not answer.passed or found[0] >= answer.bound - 1e-5 * max(settings.unit, abs(answer.bound))):
+        outcome.status, (outcome.bound, outcome.exact_dual) = "bound", found
+    elif answer.passed:
+        outcome.status, outcome.bound = "bound", answer.bound
+    return outcome
+
+
+def _certified(
+    lowered: Lowered, box: Box, dual: np.ndarray, ray: bool, unit: float
+) -> tuple[float, Callable[[], ExactDual]] | None:
+    """A rigorous bound on the cost, or on zero for a ray, with the exact dual that proves it."""
+    cost = Polynomial() if ray else lowered.ir.cost
+    certifier = Certifier(lowered, box, lowered.program.cost * (not ray))
+    if witness := certifier.certify(dual, 0.0 if ray else unit):
+        return witness.bound, cache(lambda: _exact(lowered, cost, witness))
+    if lowered.program.matrix.nnz > 3000 or "weight" in lowered.ir.auxiliary:
+        return None
+    # Rounding cannot show that a residual is exactly zero. A small problem can afford to make it so.
+    dual = certifier.settled(dual)
+    repaired = ExactDual(lowered, cost, dual)
+    if not repaired.repair(certifier, dual) or not repaired.inside_cones():
+        return None
+    bound: Rational | None = repaired.bound(box)
+    if bound is None:
+        return None
+    return (float(bound) if exact(float(bound)) <= bound else math.nextafter(float(bound), -math.inf)), lambda: repaired
+
+
+def _exact(lowered: Lowered, cost: Polynomial, witness: Witness) -> ExactDual:
+    dual = ExactDual(lowered, cost, witness.dual)
+    dual.absorb(witness.levels)
+    return dual

@@ -1,0 +1,1 @@
+"""Feasible points: from the moments, by local search, and along rays."""
