@@ -40,12 +40,12 @@ class Extraction:
         self.size = np.where(np.isfinite(self.size), self.size, scales)
         self.has_squares = not missing.any()
 
-    def candidates(self, samples: int) -> Candidates:
+    def candidates(self, samples: int, atoms: bool) -> Candidates:
         spread = (self.size**2 - self.mean**2) / self.scales**2
         if self.has_squares and (np.abs(spread) < RANK_TOLERANCE).all():
             return Candidates(self.mean[None], "rank one")
-        if atoms := self.joined_atoms():
-            return Candidates(np.array(atoms), "flat truncation")
+        if atoms and (joined := self.joined_atoms()):
+            return Candidates(np.array(joined), "flat truncation")
         return Candidates(np.array([self.signed(), np.nan_to_num(self.mean), *self.sampled(samples)]))
 
     def signed(self) -> np.ndarray:
