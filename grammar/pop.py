@@ -93,7 +93,8 @@ class Reader:
         """A domain applies to the names before it, back to the previous domain."""
         scope, waiting = self.scope, []
         for number, (_, at, token, ranges, *domains) in enumerate(declarations, 1):
-            name = self._fresh(token)
+            # The members of an indexed variable may be declared in several lines.
+            name = token.value if ranges and token.value in scope.families else self._fresh(token)
             ends = [(scope.integer(a, "the start of a range"), scope.integer(b, "the end of a range")) for a, b in ranges]
             count = prod(max(1, b - a + 1, abs(a) // 10**9) for a, b in ends)
             scope.check("variables", len(scope.indices) + count, "the problem has {} variables", at)
@@ -101,6 +102,8 @@ class Reader:
                 scope.families[name] = f"{name}[{', '.join(f'{a}..{b}' for a, b in ends)}]"
             for place in product(*(range(a, b + 1) for a, b in ends)):
                 member = f"{name}[{','.join(map(str, place))}]" if ends else name
+                if member in scope.indices:
+                    raise scope.error(f"{member} is declared twice", at)
                 waiting.append((member, scope.add_variable(member, at)))
             if domains or number == len(declarations):
                 model = self._domain(name, keyword.value, domains)

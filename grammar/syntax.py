@@ -21,6 +21,12 @@ class Token(NamedTuple):
     type: str
     value: str
     start_pos: int
+    # Lark reads these from the last token. Places come from `start_pos` alone.
+    line: int = 0
+    column: int = 0
+    end_line: int = 0
+    end_column: int = 0
+    end_pos: int = 0
 
 
 class Builder(Transformer[Any, Any]):

@@ -47,11 +47,14 @@ class Quotient:
 
 
 def _mix(variables: np.ndarray, seed: int) -> np.ndarray:
-    """Steele's SplitMix64 of each index."""
-    x = (variables.astype(np.uint64) + np.uint64(1 + (seed << 40))) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
+    """Rounds of SplitMix64 on each index. After one round alone, the key of 2k is too often twice that of k."""
+    x = variables.astype(np.uint64) + np.uint64(seed << 40)
+    for _ in range(3):
+        x = x + np.uint64(0x9E3779B97F4A7C15)
+        x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        x ^= x >> np.uint64(31)
+    return x
 
 
 class MonomialList:

@@ -98,6 +98,13 @@ class Rescale:
 
 
 @dataclass(frozen=True)
+class Renumber:
+    """Go on with these variables only, numbered in this order. The others occur nowhere."""
+
+    variables: Sequence[int]
+
+
+@dataclass(frozen=True)
 class Split:
     variable: int
     at: Rational
@@ -113,4 +120,4 @@ class Conclusion:
     infeasible: bool = False
 
 
-Step = Tighten | Lemma | Suppose | Substitute | Rescale | Split | Conclusion
+Step = Tighten | Lemma | Suppose | Substitute | Rescale | Renumber | Split | Conclusion

@@ -234,7 +234,7 @@ class State:
                 ceiling = min(ceiling, cutoff := number(step["cutoff"]))
                 self.assume(ar.total([ar.constant(cutoff), ar.scale(self.cost, -1)]))
             else:
-                {"substitute": self._substitute, "rescale": self._rescale}[kind](step)
+                {"substitute": self._substitute, "rescale": self._rescale, "renumber": self._renumber}[kind](step)
         return min(ceiling, ar.infimum(self.cost, self.box))
 
     def _tighten(self, step: Json) -> bool:
@@ -263,3 +263,16 @@ class State:
             low, high = self.box[variable]
             self.box[variable] = (low + -centre) * (1 / radius), (high + -centre) * (1 / radius)
         self.change(images)
+
+    def _renumber(self, step: Json) -> None:
+        kept = [self.variable(index) for index in step["variables"]]
+        known = set(kept)
+
+        def within(polynomial: Poly) -> bool:
+            return all(known.issuperset(monomial) for monomial in polynomial)
+
+        entries = [entry for matrix in self.matrices for row in matrix for entry in row]
+        require(len(known) == len(kept) and all(map(within, (self.cost, *entries))), "a renumbering loses a variable")
+        self.inequalities = list(filter(within, self.inequalities))
+        self.box, self.kinds = [self.box[k] for k in kept], [self.kinds[k] for k in kept]
+        self.change({old: {(new,): fmpq(1)} for new, old in enumerate(kept)})

@@ -17,6 +17,8 @@ from popc.ir.proof import Step
 def encode(value: Any) -> Any:
     if isinstance(value, Polynomial):
         return [[str(coefficient), list(monomial)] for monomial, coefficient in value.terms.items()]
+    if isinstance(value, dict):
+        return value
     if isinstance(value, fmpq):
         return str(value)
     if is_dataclass(value):

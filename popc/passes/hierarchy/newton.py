@@ -85,15 +85,22 @@ def _inside(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
     centre = vertices.mean(axis=0)
     spokes, targets = vertices - centre, 2.0 * points - centre
     inside = ~points.any(axis=1)
-    undecided = np.random.default_rng(0).permutation(np.flatnonzero(~inside))
+    # Most candidates fail on a plain count: the sum or the difference of two exponents.
+    size = len(centre)
+    pairs = [np.eye(size)[i] + sign * np.eye(size)[j] for i in range(size) for j in range(size) for sign in (1, -1) if j != i] if size <= 12 else []
+    possible = np.flatnonzero(~inside)
+    for normal in pairs:
+        possible = possible[targets[possible] @ normal <= (spokes @ normal).max() + 1e-9]
+    undecided = np.random.default_rng(0).permutation(possible)
     if not len(undecided):
         return inside
     targets = targets[undecided]
-    program = LinearProgram(len(centre) + 1, box=1e5)
+    program = LinearProgram(len(centre) + 1, box=1e3)
     program.add(sparse.csr_array(np.column_stack((np.ones(len(spokes)), -spokes))))
     while len(undecided):
         answer = program.solve(np.append(0, -targets[0]))
-        outside = targets @ answer.primal[1:] > 1 + 1e-7
+        normal = answer.primal[1:]
+        outside = targets @ normal > (spokes @ normal).max() + 1e-9 * np.abs(normal).sum()
         within = np.zeros_like(outside)
         if not outside[0]:
             facet = spokes[answer.dual > 1e-12]
