@@ -1,0 +1,1 @@
+"""The automatic search: presolve, a ladder of relaxations, and branch and bound."""

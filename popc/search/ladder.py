@@ -1,0 +1,119 @@
+"""The relaxations that `auto` may climb, each with a cost predicted from its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from popc.backends.settings import Settings
+from popc.bounding import Outcome
+from popc.ir.basis import FullBasis
+from popc.ir.blocks import LMI
+from popc.ir.box import Box
+from popc.ir.errors import LimitError
+from popc.ir.lowering import predicted_entries
+from popc.ir.model import Model
+from popc.ir.relaxation import MomentIR
+from popc.passes.lasserre import lowest_order
+from popc.passes.pipeline import empty_ir, parse_pipeline, run_pipeline
+from popc.points.extraction import Extraction
+from popc.points.functions import Functions
+from popc.search.node import Recipe
+
+
+def predicted_seconds(ir: MomentIR) -> float:
+    """Some 25 iterations, each of which assembles and factorizes the Schur matrix, after lowering each entry once."""
+    entries = assembly = factorization = 0.0
+    for block in ir.blocks:
+        own = float(min(predicted_entries(block), 10**30))
+        entries += own * (1 if isinstance(block, LMI) else 8)
+        if isinstance(block, LMI):
+            area = moments = float(min(block.size, 10**15)) ** 2 / 2
+            if isinstance(block.basis, FullBasis):
+                moments = float(min(replace(block.basis, degree=2 * block.basis.degree).count, 10**30))
+            assembly += own * area + 100 * area**1.5
+            factorization += moments**3 / 3 * (1 if isinstance(block.basis, FullBasis) else 0.3) * (not block.factors)
+    return 0.01 + 4e-6 * entries + 25 * (assembly * 1.5e-10 + factorization / 5e10)
+
+
+@dataclass
+class Rung:
+    recipe: Recipe
+    seconds: float
+    rest: Iterator[Recipe]
+
+
+class Ladder:
+    """Several sequences of relaxations, each from cheap to strong. The next rung is the cheapest of their heads."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self.last: Outcome | None = None
+        """The outcome of the rung climbed last."""
+        box, degree = Box.of(model.variables), model.degree
+        curved = {v for monomial in model.support() if len(monomial) > 1 for v in monomial}
+        linear = any(v.lower is not None or v.upper is not None for v in model.variables) or any(g.degree == 1 for g in model.inequalities)
+        self._extras = ",products" * linear + ",mccormick" * (degree > 2 and all(map(box.bounded, curved)))
+        self._waiting = [self._local(), self._dense(), *([self._term_sparse()] if degree > 2 else [])]
+        self._heads: list[Rung] = []
+        if degree > 2 and not model.constraints and not model.matrices and len(model.objective.terms) <= 300:
+            self._heads.append(Rung(Recipe(parse_pipeline("circuit")), 0.0, iter(())))
+        elif degree <= 1:
+            self._heads.append(Rung(Recipe(parse_pipeline("singleton")), 0.0, iter(())))
+
+    def _term_sparse(self) -> Iterator[Recipe]:
+        for passes in ("correlative,chordal", "correlative,chordal:k=2", "correlative,tssos", "correlative,tssos:k=max"):
+            yield Recipe(parse_pipeline(passes), lowest_order(self.model))
+
+    def _dense(self) -> Iterator[Recipe]:
+        for order in range(max(2, lowest_order(self.model)), lowest_order(self.model) + 6):
+            yield Recipe(parse_pipeline("local" + self._extras), order)
+
+    def _local(self) -> Iterator[Recipe]:
+        """Order 1, and then a higher one on the cliques of the constraints whose moments are least like a point's."""
+        raised: list[int] = []
+        if not self.model.constraints and self.model.degree > 2:
+            return
+        for _ in count():
+            at = ":at=" + "+".join(f"c{k + 1}" for k in raised) if raised else ""
+            yield Recipe(parse_pipeline(f"local{at}{self._extras}"), 1)
+            outcome = self.last
+            if outcome is None or outcome.status != "bound" or len(self.model.variables) < 16:
+                return
+            ir = outcome.lowered.ir
+            functions = Functions([constraint.polynomial for constraint in ir.model.constraints])
+            point = Extraction(ir, outcome.moments, outcome.scales, np.random.default_rng(0)).signed()
+            moments = np.nan_to_num(outcome.moments(list(functions.monomials.monomials)))
+            mismatch = np.abs(functions.matrix @ moments - functions(point)) / (abs(functions.matrix) @ functions.monomials.values(outcome.scales))
+            scopes = {ir.model.constraints[k].polynomial.variables for k in raised}
+            fresh = []
+            for k in np.argsort(-mismatch).tolist():
+                constraint = ir.model.constraints[k].polynomial
+                if mismatch[k] > 1e-7 and constraint.degree <= 2 and len(constraint.variables) <= 12 and constraint.variables not in scopes:
+                    scopes.add(constraint.variables)
+                    fresh.append(k)
+            if not fresh:
+                return
+            raised += fresh[: max(2, len(raised) // 2)]
+
+    def next(self) -> Rung | None:
+        """The cheapest rung left, if it fits in the time and the memory. It stays on the ladder until it is taken."""
+        while self._waiting and not any(rung.seconds == 0 for rung in self._heads) and self.settings.seconds_left:
+            rest = self._waiting.pop(0)
+            if recipe := next(rest, None):
+                # Planning must itself be quick, and what a pass has to list is a fair measure of its time.
+                memory = min(self.settings.limits.memory_bytes() / 1e9, 0.01 + self.settings.seconds_left / 40)
+                try:
+                    ir = run_pipeline(empty_ir(self.model, replace(self.settings.limits, memory=memory)), recipe.passes, recipe.order).ir
+                except LimitError:
+                    continue
+                self._heads.append(Rung(recipe, predicted_seconds(ir), rest))
+        cheapest = min(self._heads, key=lambda rung: rung.seconds, default=None)
+        return cheapest if cheapest and cheapest.seconds < self.settings.seconds_left else None
+
+    def take(self, rung: Rung) -> None:
+        self._heads.remove(rung)
+        self._waiting.append(rung.rest)

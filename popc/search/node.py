@@ -1,0 +1,143 @@
+"""One relaxation on one box. It is a pure function of its arguments, so that any process may run it."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from popc.backends.settings import Settings
+from popc.bounding import Outcome, bound_relaxation
+from popc.certificates.document import encode
+from popc.compiler import compile_model
+from popc.ir.box import Box
+from popc.ir.lowering import Lowered
+from popc.ir.model import Model
+from popc.ir.monomials import MonomialList
+from popc.ir.polynomial import Rational, exact
+from popc.ir.proof import Step
+from popc.ir.propagation import stated_bounds
+from popc.passes.base import Pass
+from popc.points.extraction import Extraction
+from popc.search.presolve import Reduction, on_box
+
+
+@dataclass(frozen=True)
+class Recipe:
+    passes: tuple[Pass, ...]
+    order: int | None = None
+
+    @property
+    def flags(self) -> str:
+        return f"--passes {','.join(map(str, self.passes))}" + (f" --order {self.order}" if self.order else "")
+
+    @property
+    def moves_freely(self) -> bool:
+        """Whether moving the box leaves the relaxation as it is, or as good."""
+        names = {step.name for step in self.passes}
+        return names <= {"dense", "correlative", "local", "products", "mccormick"} and names != {"mccormick"}
+
+    def prepare(self, model: Model, settings: Settings, planned: bool = False) -> tuple[Reduction, Lowered]:
+        """`planned` keeps the numbers of the variables and the constraints, which a pass's options may name."""
+        leaf = Reduction.of(model)
+        if not planned:
+            leaf.eliminate(by_equations=False)
+            leaf.tidy()
+        # A box around zero is well conditioned as it is, and may have symmetries that a move would hide.
+        lopsided = any(v.lower is not None and v.upper is not None and abs(v.lower + v.upper) > (v.upper - v.lower) / 2 for v in model.variables)
+        if self.moves_freely and lopsided and (model.degree <= 4 or len(model.variables) <= 6):
+            leaf.centre()
+        return leaf, compile_model(leaf.model, self.passes, self.order, settings)
+
+
+@dataclass
+class Evaluation:
+    box: Box
+    """After propagation."""
+    steps: list[Step]
+    """The proof of that box."""
+    bound: float = -math.inf
+    proof: list[Step] | None = None
+    """The rest of the proof of the bound, if it is certified."""
+    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    split: tuple[int, Rational] | None = None
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    recipe: Recipe
+    solver: str
+    settings: Settings
+    keep_proofs: bool
+    remote: bool
+    """Whether the evaluation has to cross to another process, which closures cannot."""
+
+
+def evaluate(job: Job, box: Box, incumbent: float, cutoff: float) -> Evaluation:
+    """Points worse than the `incumbent` may be cut off, and a bound above the `cutoff` closes the node."""
+    started, node = time.perf_counter(), Reduction.of(on_box(job.model, box))
+    node.propagate(incumbent)
+    found = Evaluation(node.box, node.steps)
+    if node.empty:
+        found.bound, found.proof = incumbent, []
+    else:
+        settings = replace(job.settings, cutoff=cutoff)
+        leaf, lowered = job.recipe.prepare(node.model, settings)
+        outcome = bound_relaxation(lowered, lowered.ir.box, job.solver, settings)
+        found.bound = min(outcome.bound, incumbent)
+        found.proof = leaf_proof(leaf, outcome) if job.keep_proofs or not outcome.certified else []
+        if found.bound < cutoff:
+            extraction = Extraction(outcome.lowered.ir, outcome.moments, outcome.scales, np.random.default_rng(0))
+            found.points = leaf.lift(np.array([extraction.signed(), extraction.mean]))
+            found.split = _split(leaf, outcome, extraction, found, Box.of(job.model.variables))
+    if not job.keep_proofs:
+        found.steps = []
+    elif job.remote:
+        found.steps, found.proof = encode(found.steps), encode(found.proof)
+    found.seconds = time.perf_counter() - started
+    return found
+
+
+def leaf_proof(leaf: Reduction, outcome: Outcome) -> list[Step] | None:
+    return [*leaf.steps, *stated_bounds(leaf.model).steps, outcome.conclusion()] if outcome.certified else None
+
+
+def _split(leaf: Reduction, outcome: Outcome, extraction: Extraction, node: Evaluation, root: Box) -> tuple[int, Rational] | None:
+    """Split the variable whose monomials' moments disagree most with the point that the first moments give."""
+    model, mean = leaf.model, np.nan_to_num(extraction.mean)
+    lower, upper = (np.array([float(side[k]) for k in leaf.numbers]) for side in (node.box.lower, node.box.upper))
+    scores, holds = np.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
+    solved = outcome.status == "bound"
+    with np.errstate(all="ignore"):
+        for polynomial in model.polynomials():
+            if terms := [(m, abs(float(c))) for m, c in polynomial.terms.items() if m]:
+                monomials = MonomialList([m for m, _ in terms])
+                weights, sizes = np.array([c for _, c in terms]), monomials.values(outcome.scales)
+                errors = np.abs(outcome.moments([m for m, _ in terms]) - monomials.values(mean)) if solved else sizes
+                for (monomial, _), error in zip(terms, np.nan_to_num(weights * errors / (weights @ sizes))):
+                    scores[list(monomial)] += error * (len(monomial) > 1)
+                    holds[list(monomial)] |= len(monomial) > 1
+        discrete = np.array([v.kind != "real" for v in model.variables], dtype=bool)
+        whole = np.array([float(root.upper[k]) - float(root.lower[k]) for k in leaf.numbers])
+        share = np.where(np.isfinite(upper - lower), (upper - lower) / np.minimum(whole, 2 * np.maximum(abs(lower), abs(upper)) + 1), 1)
+        spread = np.nan_to_num(np.sqrt(np.abs(extraction.size**2 - mean**2)) / outcome.scales) if extraction.has_squares else 1
+        scores = (scores * (np.minimum(spread, 1) + 0.05) + 1e-12 * holds) * np.nan_to_num(share) ** 0.25
+        scores += discrete * (np.minimum(mean - lower, upper - mean).clip(0, 1) + 1e-9)
+    signless = holds & np.isinf(lower) & np.isinf(upper)
+    scores = np.where(signless, scores + 1e-9, 0) if signless.any() else np.nan_to_num(scores) * (share > 1e-9)
+    if not len(scores) or scores.max() <= 0:
+        return None
+    k = int(scores.argmax())
+    low, high, at = lower[k], upper[k], float(node.points[1][leaf.numbers[k]])
+    if discrete[k]:
+        at = (low + high) / 2
+    elif math.isfinite(high - low):
+        at = low + (high - low) * round(16 * min(max((at - low) / (high - low) / 2 + 0.25, 0.25), 0.75)) / 16
+    else:
+        edge, sign = (low, 1) if math.isfinite(low) else (high, -1)
+        at = 0.0 if low < 0 < high else edge + sign * min(max(2 * abs(at - edge), abs(edge), 1), 100 * (1 + abs(edge)))
+    return (leaf.numbers[k], exact(at)) if low < at < high and abs(at) < 1e30 else None

@@ -1,0 +1,96 @@
+"""Best-first branch and bound."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from popc.ir.box import Box
+from popc.ir.polynomial import Rational
+from popc.ir.proof import Split, Step
+from popc.search.node import Evaluation, Job, evaluate
+from popc.search.workers import Workers
+
+
+@dataclass(eq=False)
+class Node:
+    box: Box
+    steps: list[Step] = field(default_factory=list)
+    bound: float = -math.inf
+    """From this node's own relaxation."""
+    proof: list[Step] | None = None
+    split: tuple[int, Rational] | None = None
+    children: tuple[Node, ...] = ()
+
+
+class Tree:
+    def __init__(self, job: Job, workers: Workers) -> None:
+        self.job, self.workers = job, workers
+        self.root = Node(Box.of(job.model.variables))
+        self.nodes = 0
+        self._order = count()
+        self._open: list[tuple[float, int, Node]] = [(-math.inf, next(self._order), self.root)]
+        self._running: dict[Future[Any], tuple[float, Node, tuple[Any, ...]]] = {}
+        self._closed = math.inf
+
+    @property
+    def active(self) -> bool:
+        return bool(self._open or self._running)
+
+    @property
+    def estimate(self) -> float:
+        """The least bound of a leaf."""
+        return min([self._closed, *(entry[0] for entry in self._open[:1]), *(task[0] for task in self._running.values())])
+
+    def grow(self, until: float, levels: Callable[[], tuple[float, float]], seen: Callable[[Evaluation], None]) -> None:
+        """`levels` gives the incumbent and the cutoff of the moment, and `seen` is told of each node."""
+        while self.active and time.time() < until:
+            while self._open and len(self._running) < self.workers.slots:
+                inherited, _, node = heapq.heappop(self._open)
+                incumbent, cutoff = levels()
+                if inherited >= cutoff:
+                    self._closed = min(self._closed, inherited)
+                    continue
+                arguments = self.job, node.box, incumbent, cutoff
+                self._running[self.workers.submit(evaluate, *arguments)] = inherited, node, arguments
+            for future in wait(self._running, 0.2, FIRST_COMPLETED).done:
+                inherited, node, arguments = self._running.pop(future)
+                found: Evaluation = self.workers.result(future, evaluate, *arguments)
+                self._record(node, found, max(inherited, found.bound), levels()[1])
+                seen(found)
+
+    def _record(self, node: Node, found: Evaluation, bound: float, cutoff: float) -> None:
+        self.nodes += 1
+        node.steps, node.bound, node.proof = found.steps, found.bound, found.proof
+        if bound >= cutoff or found.split is None:
+            self._closed = min(self._closed, bound)
+            return
+        variable, at = found.split
+        below, above = (Box(list(found.box.lower), list(found.box.upper)) for _ in range(2))
+        discrete = self.job.model.variables[variable].kind != "real"
+        below.upper[variable] = below.lower[variable] if discrete else at
+        above.lower[variable] = above.upper[variable] if discrete else at
+        node.split, node.children = found.split, (Node(below), Node(above))
+        for child in node.children:
+            heapq.heappush(self._open, (bound, next(self._order), child))
+
+    def best(self, certified: bool) -> tuple[float, list[Step]]:
+        """The best bound that the tree gives, with or without its uncertified nodes, and in the latter case its proof."""
+        nodes = [self.root]
+        for node in nodes:
+            nodes.extend(node.children)
+        found: dict[Node, tuple[float, list[Step]]] = {}
+        for node in reversed(nodes):
+            own = node.bound if node.proof is not None or not certified else -math.inf
+            found[node] = own, [*node.steps, *(node.proof or ())]
+            if node.split:
+                (low, below), (high, above) = map(found.pop, node.children)
+                if min(low, high) > own:
+                    found[node] = min(low, high), [*node.steps, Split(*node.split, below, above)]
+        return found[self.root]
