@@ -61,7 +61,7 @@ def violations(cones: Cones, slack: np.ndarray) -> np.ndarray:
     return found
 
 
-def judge(program: ConicProgram, solution: Solution, unit: float, cutoff: float = np.inf) -> Verdict:
+def judge(program: ConicProgram, solution: Solution, unit: float) -> Verdict:
     """For a feasible y, cost . y >= r . y with r = cost - matrix^T z. So r[0] is a bound, but for the rest of r . y."""
     cones, matrix = program.cones, program.matrix
     primal = np.isfinite(solution.primal).all()
@@ -77,8 +77,6 @@ def judge(program: ConicProgram, solution: Solution, unit: float, cutoff: float 
         return Verdict(Solution.failed(program), np.inf)
     y, residual = solution.primal, program.cost - solution.dual @ matrix
     doubt = np.abs(residual[1:]) @ np.maximum(np.abs(y[1:]), 0.01)
-    if residual[0] - 10 * doubt > cutoff:
-        return Verdict(solution, 0.0, float(residual[0] - 10 * doubt))
     infeasibility = violations(cones, matrix @ y) @ np.abs(solution.dual)
     value = program.cost @ y
     # Digits that cancel between large terms of the objective are lost to every solver.

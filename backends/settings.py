@@ -18,7 +18,7 @@ class Settings:
     deadline: float = math.inf
     """On the clock of `time.time`, which processes share."""
     cutoff: float = math.inf
-    """A bound this high is all that is wanted, so a solver may stop on reaching it."""
+    """A solver may stop on reaching this bound. It assumes that no unknown exceeds its magnitude."""
     interior: bool = False
     """Ask for a dual that meets its equations to rounding error, strictly inside its cone."""
     limits: Limits = Limits()  # noqa: RUF009

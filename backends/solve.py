@@ -78,14 +78,19 @@ def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np
     reduced = scaled.then(presolve)
     best: tuple[str, Verdict] | None = None
     for name in candidates(reduced.program) if solver == "auto" else [solver]:
-        verdict = judge(reduced.program, _attempt(reduced.program, name, settings), settings.unit, settings.cutoff)
+        verdict = judge(reduced.program, _attempt(reduced.program, name, settings), settings.unit)
         if best is None or verdict.error < best[1].error:
             best = name, verdict
-        if verdict.error <= 300 * settings.tolerance or not settings.seconds_left:
+        if verdict.error <= 300 * settings.tolerance or _reaches(reduced.program, verdict.solution, settings.cutoff) or not settings.seconds_left:
             break
     assert best is not None
     name, verdict = best
     return Answer(reduced.restore(verdict.solution), name, verdict.error, verdict.bound * divisor)
+
+
+def _reaches(program: ConicProgram, solution: Solution, cutoff: float) -> bool:
+    residual = program.cost - solution.dual @ program.matrix
+    return bool(residual[0] - np.abs(residual[1:]).sum() > cutoff)
 
 
 def _attempt(program: ConicProgram, name: str, settings: Settings) -> Solution:

@@ -42,7 +42,7 @@ class Builder(Transformer[Any, Any]):
 
     def next_item(self, parts: list[Any]) -> list[Any]:
         parts[0].append((parts[1].value, parts[2]))
-        return parts[0]  # type: ignore[no-any-return]
+        return parts[0]
 
     def finish_sum(self, parts: list[Any]) -> Node:
         return "sum", parts[0][0][1][1], parts[0]

@@ -50,14 +50,14 @@ class Outcome:
         return np.append(self.answer.solution.primal, np.nan)[self.lowered.monomials.find(MonomialList(monomials).keys())]
 
 
-def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings, hint: np.ndarray | None = None) -> Outcome:
-    """`box` holds every feasible point, and `hint` the sizes of the variables at a good one."""
+def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings) -> Outcome:
+    """`box` holds every feasible point."""
     started = time.perf_counter()
     ir = without_forced_kernels(lowered.ir)
     lowered = lowered if ir is lowered.ir else lower(ir)
     bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
-    settings = replace(settings, interior=not bounded)
-    scales = variable_scales(ir, box) if hint is None else hint
+    settings = replace(settings, interior=not bounded, cutoff=settings.cutoff if bounded else math.inf)
+    scales = variable_scales(ir, box)
     answer = solve(lowered.program, solver, settings, magnitudes(lowered, scales))
     seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
     outcome = _judged(lowered, box, answer, scales, settings, seconds)
@@ -67,10 +67,10 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
         if outcome.status == "no_bound" and bounded:
             doubtful = answer.error > 1e-12
         better = scales_from_moments(lowered, answer.solution.primal, scales) if answer.solution.status == "solved" else scales**0
-        if not doubtful or not settings.seconds_left or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3:
+        if not doubtful or outcome.bound > settings.cutoff or not settings.seconds_left or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3:
             break
         started, scales = time.perf_counter(), better
-        answer = solve(lowered.program, solver, replace(settings, interior=True), magnitudes(lowered, scales))
+        answer = solve(lowered.program, solver, replace(settings, interior=True, cutoff=math.inf), magnitudes(lowered, scales))
         seconds["solve"] += time.perf_counter() - started
         other = _judged(lowered, box, answer, scales, settings, seconds)
         outcome = max(outcome, other, key=_merit)

@@ -61,12 +61,12 @@ class Method:
         self.value, self.bound = float(self.c @ point.y), -float(system.b @ point.z)
         self.mu = (float(point.s @ point.z) + point.tau * point.kappa) / (system.cones.degree + 1)
 
-    def errors(self) -> tuple[float, float]:
-        """How far the residuals may move the bound, and how far the bound may be from the optimum."""
+    def error(self) -> float:
+        """How far the bound may be from the optimum, by the gap and by the residuals."""
         point, tau = self.point, self.point.tau
         dual = float(np.abs(self.dual_residual) @ np.maximum(np.abs(point.y), 0.01 * tau)) / tau**2
         primal = float(np.abs(self.primal_residual) @ np.abs(point.z)) / tau**2
-        return dual, max(dual, primal, abs(self.value - self.bound) / tau)
+        return max(dual, primal, abs(self.value - self.bound) / tau)
 
     def ray(self, tolerance: float) -> Solution | None:
         point, system = self.point, self.system
@@ -83,9 +83,8 @@ class Method:
         best, least, since = self.point, np.inf, 0
         for iteration in range(MOST_ITERATIONS):
             bound = self.constant + self.bound / self.point.tau
-            doubt, error = self.errors()
-            relative = error / max(settings.unit, abs(bound))
-            if relative <= settings.tolerance or bound - 30 * doubt > settings.cutoff:
+            relative = self.error() / max(settings.unit, abs(bound))
+            if relative <= settings.tolerance or bound - np.abs(self.dual_residual).sum() / self.point.tau > settings.cutoff:
                 best, least = self.point, 0.0
                 break
             since = 0 if relative < 0.8 * least else since + 1

@@ -59,10 +59,17 @@ class Ladder:
         self._extras = ",products" * linear + ",mccormick" * (degree > 2 and all(map(box.bounded, curved)))
         self._waiting = [self._local(), self._dense(), *([self._term_sparse()] if degree > 2 else [])]
         self._heads: list[Rung] = []
-        if degree > 2 and not model.constraints and not model.matrices and len(model.objective.terms) <= 300:
+        boxed = all(map(box.bounded, range(len(model.variables))))
+        if degree > 2 and boxed:
+            self._waiting += [self._patterns(), iter([Recipe(parse_pipeline("submonoid,multilinear"))])]
+        elif degree > 2 and not model.constraints and not model.matrices and len(model.objective.terms) <= 300:
             self._heads.append(Rung(Recipe(parse_pipeline("circuit")), 0.0, iter(())))
         elif degree <= 1:
             self._heads.append(Rung(Recipe(parse_pipeline("singleton")), 0.0, iter(())))
+
+    def _patterns(self) -> Iterator[Recipe]:
+        for passes in ("multilinear,chain", "multilinear,chain,shifted"):
+            yield Recipe(parse_pipeline(passes))
 
     def _term_sparse(self) -> Iterator[Recipe]:
         for passes in ("correlative,chordal", "correlative,chordal:k=2", "correlative,tssos", "correlative,tssos:k=max"):
