@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxopt
 import numpy as np
 import picos
 from scipy import sparse
+from scipy.linalg import qr
 
 from popc.backends.settings import Settings
 from popc.ir.conic import ConicProgram, Solution, doubling, square_places
@@ -76,7 +77,7 @@ def solve(program: ConicProgram, settings: Settings, name: str | None = None) ->
         rows = np.ones(program.matrix.shape[0], dtype=bool)
     model = build(program)
     tolerance = settings.tolerance
-    options = {"*_fsb_tol": tolerance, "*_ipm_opt_tol": tolerance, "primals": None, "duals": None, "solver": name}
+    options = {"*_fsb_tol": tolerance, "*_ipm_opt_tol": tolerance, "primals": None, "duals": None, "solver": name, "verbosity": -1}
     if math.isfinite(settings.deadline):
         options["timelimit"] = math.ceil(settings.seconds_left)
     dual = np.zeros(len(rows))
@@ -93,7 +94,6 @@ def solve(program: ConicProgram, settings: Settings, name: str | None = None) ->
         if constraint.dual is not None:
             values = np.array(cvxopt.matrix(constraint.dual)).reshape(places.shape)
             found[places] = values * doubling(len(places)) if places.ndim == 2 else values
-    found[: program.cones.zero] *= EQUATION_SIGN
     dual[rows] = found
     y = model.unknowns.np if model.unknowns.valued else np.full(program.unknowns, np.nan)
     if answer.problemStatus in ("infeasible", "unbounded"):
@@ -101,15 +101,8 @@ def solve(program: ConicProgram, settings: Settings, name: str | None = None) ->
     return Solution("solved", np.append(1, y), dual)
 
 
-EQUATION_SIGN = 1
-
-
 def _independent_equations(program: ConicProgram) -> tuple[ConicProgram, np.ndarray]:
     """The program without dependent equations, which CVXOPT refuses, and which rows remain."""
-    from dataclasses import replace
-
-    from scipy.linalg import qr
-
     equations = program.matrix[: program.cones.zero]
     triangle, order = qr(equations[:, np.unique(equations.indices)].toarray().T, mode="r", pivoting=True)
     rank = int((np.abs(triangle.diagonal()) > 1e-11 * abs(triangle[0, 0])).sum())

@@ -60,7 +60,7 @@ class Ladder:
         self._waiting = [self._local(), self._dense(), *([self._term_sparse()] if degree > 2 else [])]
         self._heads: list[Rung] = []
         boxed = all(map(box.bounded, range(len(model.variables))))
-        if degree > 2 and boxed:
+        if degree > 2 and boxed and not model.equations:
             self._waiting += [self._patterns(), iter([Recipe(parse_pipeline("submonoid,multilinear"))])]
         elif degree > 2 and not model.constraints and not model.matrices and len(model.objective.terms) <= 300:
             self._heads.append(Rung(Recipe(parse_pipeline("circuit")), 0.0, iter(())))

@@ -1,0 +1,92 @@
+import signal
+import subprocess
+import sys
+import threading
+import time
+from fractions import Fraction
+
+import pytest
+from support import EXAMPLES, box_problem, example, grid_minimum, run, solved
+
+import popc
+
+HARD = "var s[1..60] spin\nminimize sum(((i*i*j + j*j + i) % 7 - 3)*s[i]*s[j] for i in 1..60 for j in i + 1..60)"
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("max_cut", 12), ("pooling", 400), ("motzkin", 0), ("rosenbrock", 1), ("network", 0)])
+def test_auto_proves_published_optima(name, optimum):
+    result = popc.solve(example(name))
+    assert (result.status, result.value) == ("optimal", pytest.approx(optimum, abs=1e-5))
+
+
+@pytest.mark.parametrize("passes", ["auto", "mccormick", "chain,multilinear"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tree_closes_the_gap_and_is_its_own_certificate(passes, seed):
+    problem = popc.parse(box_problem(seed))
+    result = popc.solve(problem, passes, branch=True, gap=1e-2)
+    assert result.status == "optimal"
+    assert result.certificate.verify() == Fraction(result.bound) <= grid_minimum(problem)
+    assert result.value <= grid_minimum(problem) + 1e-2 * max(1, abs(result.value))
+
+
+def test_branching_on_spins():
+    result = popc.solve(example("max_cut"), "dense", 1, branch=True)
+    assert result.nodes > 1
+    assert 12 <= result.certificate.verify() < 12.002
+
+
+def test_branching_on_signs_and_no_early_stop_on_free_variables():
+    """The three products cannot all be negative, which circuits see only on an orthant."""
+    text = "(x^4 + y^4 + z^4)/100 + x*y + y*z + x*z"
+    root, tree, exact = solved(text, "circuit"), solved(text, "circuit", branch=True), solved(text, "dense", 3)
+    assert root.bound < exact.bound - 1
+    assert (tree.status, tree.certified, tree.bound) == ("optimal", True, pytest.approx(exact.bound, rel=2e-4))
+
+
+def test_the_time_limit_returns_the_best_so_far():
+    result = solved(HARD, time_limit=1.5)
+    assert result.status == "bound"
+    assert result.bound < result.value
+
+
+def test_ctrl_c_returns_the_best_so_far():
+    def interrupt(text):
+        if "nodes" in text:
+            signal.raise_signal(signal.SIGINT)
+
+    result = solved(HARD, "dense", branch=True, progress=interrupt)
+    assert "interrupted" in result.message
+    assert result.bound < result.value
+
+
+def test_processes_give_the_same_answer(capsys):
+    result = popc.solve(example("max_cut"), "dense", 1, branch=True, jobs=2)
+    assert 12 <= result.certificate.verify() < 12.002
+    status, out, _ = run(capsys, EXAMPLES / "ellipse.pop", EXAMPLES / "missing.pop", EXAMPLES / "max_cut.pop", "--jobs", "2")
+    assert (status, out.count("optimal")) == (2, 2)
+
+
+def test_a_killed_worker_loses_no_node():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--nthreads=1"]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        killed = threading.Event()
+
+        def kill(text):
+            if "nodes" in text and int(text.split()[0]) >= 4 and not killed.is_set():
+                workers[0].kill()
+                killed.set()
+
+        try:
+            for _ in range(300):
+                if len(cluster.scheduler.workers) < 2:
+                    time.sleep(0.1)
+            result = popc.solve(example("max_cut"), "mccormick", branch=True, scheduler=address, progress=kill)
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert killed.is_set()
+    assert 12 <= result.certificate.verify() < 12.002
