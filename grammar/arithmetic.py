@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from flint import fmpq, fmpz
 
 from popc.ir.errors import Location, PopcError
-from popc.ir.limits import Limits
-from popc.ir.polynomial import Polynomial, Rational
+from popc.ir.limits import STEPS_PER_TERM, Limits
+from popc.ir.polynomial import Monomial, Polynomial, Rational
 
-Value = int | Rational | Polynomial
-DECIMAL = re.compile(r"([-+]?)([0-9]*)\.?([0-9]*)(?:(?:[eE]|\*\^)([-+]?[0-9]+))?(?:[/⁄]([0-9]+))?")
+Number = int | Rational
+Value = Number | Polynomial
+DECIMAL = re.compile(r"([-+]?)([0-9]*+)\.?([0-9]*+)(?:(?:[eE]|\*\^)([-+]?[0-9]+))?(?:[/⁄]([0-9]+))?")
+UNIT = fmpq(1)
+DIGITS_PER_BIT = math.log10(2)
+# A double ends at 2^1024, and the solvers need some room to add.
+LARGEST_BITS = 1000
 
 
 def as_polynomial(value: Value) -> Polynomial:
@@ -26,18 +31,34 @@ def as_number(value: Value) -> Rational | None:
     return None if any(value.terms) else value.coefficient()
 
 
-def _digits(value: Value) -> float:
-    if isinstance(value, Polynomial):
-        return max(map(_digits, value.terms.values()), default=0)
-    return 0.30103 * (value.bit_length() if isinstance(value, int) else value.height_bits())
+def _bits(number: Number) -> int:
+    return number.bit_length() if isinstance(number, int) else number.height_bits()
+
+
+def _height(polynomial: Polynomial) -> int:
+    return max(map(fmpq.height_bits, polynomial.terms.values()), default=0)
+
+
+def _steps(degree: float, bits: float) -> float:
+    """The cost of making one term: one step, and another for each 32 bytes that it takes."""
+    return 1 + degree / 4 + bits / 256
+
+
+def _multisets(kinds: int, size: int) -> int:
+    """C(kinds + size - 1, size), or a huge number where that is too large to matter."""
+    return math.comb(kinds + size - 1, size) if min(kinds, size) < 200 else 10**301
 
 
 class Arithmetic:
-    """`at` is an offset or any other token that `locate` turns into a place."""
+    """`at` is an offset in the text, which `locate` turns into a place when there is an error to report."""
 
     def __init__(self, limits: Limits, locate: Callable[[int], Location | None]) -> None:
         self.limits, self.locate = limits, locate
-        self._spent = 0.0
+        self.steps = 0.0
+        """The work so far. Terms that merge or cancel take their time all the same."""
+        self.kept = 0
+        """The terms that stay in memory."""
+        self._most_steps = STEPS_PER_TERM * limits.terms
 
     def error(self, cause: str, at: int) -> PopcError:
         return PopcError(cause, self.locate(at))
@@ -46,84 +67,170 @@ class Arithmetic:
         if figure > getattr(self.limits, name):
             self.limits.check(name, figure, what, self.locate(at))
 
-    def spend(self, terms: float, at: int) -> None:
-        """Count the products of terms in large expansions, each of which takes its time even if most of them merge."""
-        self._spent += terms
-        self.check("terms", self._spent / 4, "the expansion needs work for {} terms", at)
+    def foresee(self, steps: float, kept: float, at: int) -> None:
+        """Refuse now if this much more would be refused later."""
+        self.check("terms", self.kept + kept, "the problem has {} terms", at)
+        self.check("terms", (self.steps + steps) / STEPS_PER_TERM, "the expansion takes the work of {} terms", at)
 
-    def number(self, text: str, at: int) -> int | Rational:
-        if len(text) < 18 and text.isdigit() and text.isascii():
-            return int(text)
+    def spend(self, steps: float, at: int) -> None:
+        self.steps += steps
+        if self.steps > self._most_steps:
+            self.foresee(0, 0, at)
+
+    def keep(self, value: Value, at: int) -> None:
+        self.kept += len(value.terms) or 1 if isinstance(value, Polynomial) else 1
+        if self.kept > self.limits.terms:
+            self.foresee(0, 0, at)
+
+    def _check_bits(self, bits: float, at: int) -> None:
+        self.check("digits", bits * DIGITS_PER_BIT, "a number here is too large: it has {} digits", at)
+        self.spend(bits / 256, at)
+
+    def number(self, text: str, at: int) -> Number:
+        whole, point, fraction = text.partition(".")
+        if len(text) < 18 and text.isascii() and (digits := whole + fraction).isdigit():
+            return fmpq(int(digits), 10 ** len(fraction)) if point else int(digits)
         found = DECIMAL.fullmatch(text)
         if not found or not (found[2] or found[3]) or (found[5] and not found[5].strip("0")):
-            raise self.error(f"'{text[:40]}' is not a number", at)
+            raise self.error(f"{text[:40]!r} is not a number", at)
         sign, whole, fraction, exponent, denominator = found.groups()
-        self.check("digits", len(text) + abs(float(exponent or 0)), "this number has {} digits", at)
-        value = fmpq(fmpz(whole + fraction), fmpz(denominator or 1)) * fmpq(10) ** (int(float(exponent or 0)) - len(fraction))
+        shift = float(exponent or 0)
+        self._check_bits(max(len(whole + fraction) + abs(shift), len(denominator or "")) / DIGITS_PER_BIT, at)
+        value = fmpq(fmpz(whole + fraction), fmpz(denominator or 1)) * fmpq(10) ** (int(shift) - len(fraction))
         return -value if sign == "-" else value
 
-    def multiply(self, a: Value, b: Value, at: int) -> Value:
-        if not isinstance(a, Polynomial):
-            a, b = b, a
-        if not isinstance(a, Polynomial):
-            result: Value = a * b  # type: ignore[operator]
-            self.check("digits", _digits(result), "this product has {} digits", at)
-            return result
-        if isinstance(b, Polynomial):
-            if (pairs := len(a.terms) * len(b.terms)) > 100:
-                self.check("terms", min(pairs, self._room(a.degree + b.degree, a, b)), "this product expands to {} terms", at)
-                self.check("digits", _digits(a) + _digits(b), "this product has numbers of {} digits", at)
-                self.spend(pairs * (1 + (a.degree + b.degree) / 50), at)
-            self.check("degree", a.degree + b.degree, "this product has degree {}", at)
-        result = a * b
-        for coefficient in result.terms.values():
-            self.check("digits", _digits(coefficient), "this product has numbers of {} digits", at)
-            break
-        return result
+    def total(self, signed: Iterable[tuple[str, Value]], at: int) -> Value:
+        """The sum of values, of which those marked "-" are subtracted."""
+        scalar: Number = 0
+        terms: dict[Monomial, Rational] = {}
+        for sign, value in signed:
+            if isinstance(value, Polynomial):
+                self.spend(len(value.terms) + 1, at)
+                for monomial, coefficient in value.terms.items():
+                    if sign == "-":
+                        coefficient = -coefficient
+                    if monomial in terms:
+                        coefficient += terms[monomial]
+                        if (bits := coefficient.height_bits()) > 256:
+                            self._check_bits(bits, at)
+                    terms[monomial] = coefficient
+                if len(terms) > self.limits.terms:
+                    self.check("terms", len(terms), "this sum has {} terms", at)
+            else:
+                self.steps += 1
+                scalar = scalar - value if sign == "-" else scalar + value
+                if (bits := _bits(scalar)) > 256:
+                    self._check_bits(bits, at)
+        if not terms:
+            return scalar
+        if scalar:
+            terms[()] = terms[()] + scalar if () in terms else fmpq(scalar)
+        return Polynomial(terms if all(terms.values()) else {m: c for m, c in terms.items() if c})
 
-    @staticmethod
-    def _room(degree: int, *polynomials: Polynomial) -> int:
-        """How many monomials there are of at most this degree."""
-        variables = len({v for p in polynomials for m in p.terms for v in m})
-        return math.comb(variables + degree, degree) if min(variables, degree) < 200 else 10**301
+    def product(self, factors: Iterable[Value], at: int) -> Value:
+        """Factors of one term are gathered first, so that a long product of them takes linear time."""
+        scalar: Number = 1
+        variables: list[int] = []
+        expanded = None
+        for factor in factors:
+            self.steps += 1
+            if isinstance(factor, Polynomial):
+                if len(factor.terms) != 1:
+                    expanded = factor if expanded is None else self._multiply(expanded, factor, at)
+                    continue
+                ((monomial, factor),) = factor.terms.items()
+                variables += monomial
+                if len(variables) > self.limits.degree:
+                    self.check("degree", len(variables), "this product has degree {}", at)
+                if factor is UNIT:
+                    continue
+            scalar = scalar * factor
+            if (bits := _bits(scalar)) > 256:
+                self._check_bits(bits, at)
+        if not scalar or (expanded is None and not variables):
+            return scalar
+        if expanded is not None and not variables and scalar == 1:
+            return expanded
+        self.spend(len(variables) / 4, at)
+        term = Polynomial({tuple(sorted(variables)): fmpq(scalar) if isinstance(scalar, int) else scalar})
+        return term if expanded is None else self._multiply(expanded, term, at)
 
-    def divide(self, a: Value, b: Value, at: int) -> Value:
-        divisor = as_number(b)
+    def _multiply(self, a: Polynomial, b: Polynomial, at: int) -> Polynomial:
+        pairs = len(a.terms) * len(b.terms)
+        degree, bits = (2 * a.degree, 2 * _height(a)) if a is b else (a.degree + b.degree, _height(a) + _height(b))
+        if pairs > self.limits.terms or degree > self.limits.degree or bits > 256:
+            self.check("terms", pairs, "this product expands to {} terms", at)
+            self.check("degree", degree, "this product has degree {}", at)
+            self._check_bits(bits, at)
+        self.spend(pairs * _steps(degree, bits), at)
+        if pairs < 1000:
+            return a * b
+        # Unlike fractions that merge have ever longer denominators, which `total` watches.
+        return as_polynomial(self.total((("+", b.shifted(m) * c) for m, c in a.terms.items()), at))
+
+    def reciprocal(self, value: Value, at: int) -> Rational:
+        divisor = as_number(value)
+        if divisor is None:
+            raise self.error("division by a variable is not a polynomial operation", at)
         if not divisor:
-            raise self.error("division by zero" if divisor is not None else "division by a variable is not polynomial", at)
-        return self.multiply(a, 1 / divisor, at)
+            raise self.error("division by zero", at)
+        return 1 / divisor
 
     def power(self, base: Value, exponent: Value, at: int) -> Value:
-        whole = exponent if isinstance(exponent, int) else as_number(exponent)
-        if whole is None or whole.denominator != 1:
+        if isinstance(exponent, int):
+            k = exponent
+        elif (whole := as_number(exponent)) is not None and whole.q == 1:
+            k = int(whole.p)
+        else:
             raise self.error("an exponent must be a whole number, or the power is not a polynomial", at)
-        k = int(whole)
-        self.check("degree", abs(k), "the exponent is too large: it is {}", at)
         if not isinstance(base, Polynomial) or not any(base.terms):
-            value = as_polynomial(base).coefficient()
-            self.check("digits", abs(k) * max(0.0, _digits(value) - 0.31), "this power has {} digits", at)
-            return value**k if k >= 0 else self.divide(1, value**-k, at)
+            return self._number_power(as_polynomial(base).coefficient(), k, at)
         if k < 0:
             raise self.error("a negative exponent on a variable is not a polynomial", at)
-        self.check("degree", base.degree * k, "this power has degree {}", at)
-        count = len(base.terms)
-        if count == 1 or k < 2:
-            self.check("digits", k * max(0.0, _digits(base) - 0.31), "this power has numbers of {} digits", at)
-            return base**k
+        if len(base.terms) == 1:
+            ((monomial, coefficient),) = base.terms.items()
+            self.check("degree", len(monomial) * k, "this power has degree {}", at)
+            self.spend(len(monomial) * k / 4, at)
+            coefficient = UNIT if coefficient is UNIT else self._number_power(coefficient, k, at)
+            return Polynomial({monomial * k if len(monomial) == 1 else tuple(sorted(monomial * k)): coefficient})
         if k > 2:
-            terms = min(math.comb(count + k - 1, k) if min(count, k) < 200 else 10**301, self._room(base.degree * k, base))
-            self.check("terms", terms, "this power expands to {} terms", at)
-            work = terms * count * max(1, k / count) * (1 + base.degree * k / 50)
-            self.check("terms", work / 4, "this power needs work for {} terms", at)
-        result: Value = base
+            self._foresee_power(base, k, at)
+        result = base
         for _ in range(k - 1):
-            result = self.multiply(result, base, at)
-        return result
+            result = self._multiply(result, base, at)
+        return result if k else 1
+
+    def _number_power(self, base: Rational, k: int, at: int) -> Rational:
+        if k < 0:
+            base, k = self.reciprocal(base, at), -k
+        if base.height_bits() <= 1:
+            return base ** min(k, 2 + k % 2)
+        self._check_bits(min(k, 10**301) * math.log2(int(max(abs(base.p), base.q))), at)
+        return base**k
+
+    def _foresee_power(self, base: Polynomial, k: int, at: int) -> None:
+        """p^k has no more terms than there are choices of k terms of p, or monomials of its degree."""
+        count, degree = len(base.terms), base.degree * k
+        self.check("degree", degree, "this power has degree {}", at)
+        terms = min(_multisets(count, k), _multisets(len(base.variables) + 1, degree))
+        self.check("terms", terms, "this power expands to {} terms", at)
+        self.foresee(terms * k * _steps(degree, 0) / 2, 0, at)
 
     def finished(self, value: Value, at: int) -> Polynomial:
-        """A polynomial that solvers can take: its coefficients fit in floating point."""
+        """A polynomial of the problem, which solvers can take: its coefficients fit in floating point."""
         polynomial = as_polynomial(value)
-        for c in polynomial.terms.values():
-            if c.height_bits() > 990 and abs(c.p.bit_length() - c.q.bit_length()) > 990:
-                raise self.error("a number here is too large or too small: the limits are 1e298 and 1e-298; rescale", at)
+        self.keep(polynomial, at)
+        if _height(polynomial) > LARGEST_BITS:
+            for coefficient in polynomial.terms.values():
+                self.representable(coefficient, at)
         return polynomial
+
+    def representable(self, number: Rational, at: int) -> Rational:
+        bits = number.p.bit_length() - number.q.bit_length()
+        if abs(bits) > LARGEST_BITS:
+            raise self.error(
+                f"a number of about 1e{round(bits * DIGITS_PER_BIT)} is too {'large' if bits > 0 else 'small'} for "
+                "floating point, whose limits are 1e-300 and 1e300; rescale the problem",
+                at,
+            )
+        return number

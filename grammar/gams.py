@@ -69,7 +69,11 @@ class Reader(Evaluator):
         return self.indices[name.lower()]
 
     def on_name(self, node: Node) -> Value:
-        return 0 if node[2].lower() == "eps" and "eps" not in self.indices else Polynomial.monomial((self.index(node[2], node[1]),))
+        return (
+            0
+            if node[2].lower() == "eps" and "eps" not in self.indices
+            else Polynomial.monomial((self.index(node[2], node[1]),))
+        )
 
     def on_call(self, node: Node) -> Value:
         _, at, token, arguments = node
@@ -82,38 +86,64 @@ class Reader(Evaluator):
 
     def declare(self, keyword: str, names: list[Token]) -> None:
         zero, one = fmpq(0), fmpq(1)
-        ends = {"positive": (zero, None), "nonnegative": (zero, None), "integer": (zero, None), "negative": (None, zero), "binary": (zero, one)}
+        ends = {
+            "positive": (zero, None),
+            "nonnegative": (zero, None),
+            "integer": (zero, None),
+            "negative": (None, zero),
+            "binary": (zero, one),
+        }
         for token in names if not keyword.startswith("equation") else ():
             number = self.indices.setdefault(token.value.lower(), len(self.indices))
             self.check("variables", number + 1, "the problem has {} variables", token.start_pos)
             if number == len(self.variables):
                 self.variables.append(Variable(token.value))
             if keyword in ends:
-                self.variables[number] = Variable(self.variables[number].name, *ends[keyword], "binary" if keyword == "binary" else "real")
+                self.variables[number] = Variable(
+                    self.variables[number].name, *ends[keyword], "binary" if keyword == "binary" else "real"
+                )
             if keyword == "integer":
                 self.integers[number] = token.start_pos
 
     def assign(self, target: Token, node: Node) -> None:
         name, attribute = target.value.lower().split(".")
-        number, inner = self.index(name, target.start_pos), node[2][0][1] if node[0] == "sum" and len(node[2]) == 1 else node
-        value: Rational | None = None if inner[0] == "name" and inner[2].lower() == "inf" else self.constant(node, "a bound")
-        changes: dict[str, Any] = {"lo": {"lower": value}, "up": {"upper": value}, "fx": {"lower": value, "upper": value}}
+        number, inner = (
+            self.index(name, target.start_pos),
+            node[2][0][1] if node[0] == "sum" and len(node[2]) == 1 else node,
+        )
+        value: Rational | None = (
+            None if inner[0] == "name" and inner[2].lower() == "inf" else self.constant(node, "a bound")
+        )
+        changes: dict[str, Any] = {
+            "lo": {"lower": value},
+            "up": {"upper": value},
+            "fx": {"lower": value, "upper": value},
+        }
         self.variables[number] = replace(self.variables[number], **changes.get(attribute, {"start": float(value or 0)}))
 
     def define(self, name: Token, left: Node, relation: Token, right: Node) -> None:
         kind = relation.value.lower()
         if kind not in ("=e=", "=l=", "=g=", "=n=") or name.value.lower() in self.equations:
-            raise self.error(f"{name.value} is defined twice, or its relation is not =E=, =L= or =G=", relation.start_pos)
+            raise self.error(
+                f"{name.value} is defined twice, or its relation is not =E=, =L= or =G=", relation.start_pos
+            )
         difference = self.finished(self.polynomial(left) - self.polynomial(right), left[1])
         if kind != "=n=":
             polynomial = -difference if kind == "=l=" else difference
-            self.equations[name.value.lower()] = Constraint("equation" if kind == "=e=" else "inequality", polynomial, name.value)
+            self.equations[name.value.lower()] = Constraint(
+                "equation" if kind == "=e=" else "inequality", polynomial, name.value
+            )
 
     def finish(self, solve: list[Token]) -> Model:
         words = [token.value.lower() for token in solve]
-        place = next((k for k, word in enumerate(words[:-1]) if k > 1 and re.fullmatch("(min|max)(imi[sz]ing)?", word)), None)
+        place = next(
+            (k for k, word in enumerate(words[:-1]) if k > 1 and re.fullmatch("(min|max)(imi[sz]ing)?", word)), None
+        )
         if place is None and (solve or "objvar" not in self.indices):
-            raise self.error("the model has no objective; write 'Solve m using NLP minimizing z;'", solve[0].start_pos if solve else 0)
+            raise self.error(
+                "the model has no objective; write 'Solve m using NLP minimizing z;'",
+                solve[0].start_pos if solve else 0,
+            )
         goal = self.indices["objvar"] if place is None else self.index(words[place + 1], solve[place + 1].start_pos)
         sense: Sense = "maximize" if place and words[place].startswith("max") else "minimize"
         chosen = self.models.get(words[1], {"all"}) if solve else {"all"}
@@ -121,7 +151,9 @@ class Reader(Evaluator):
         for number, at in self.integers.items():
             v, x = self.variables[number], Polynomial.monomial((number,))
             if v.lower is None or v.upper is None or v.upper - v.lower >= MOST_INTEGER_VALUES:
-                raise self.error(f"the integer variable {v.name} needs bounds that leave at most {MOST_INTEGER_VALUES} values", at)
+                raise self.error(
+                    f"the integer variable {v.name} needs bounds that leave at most {MOST_INTEGER_VALUES} values", at
+                )
             values = range(int(v.lower.ceil()), int(v.upper.floor()) + 1)
             constraints.append(Constraint("equation", Polynomial.product(x - k for k in values), f"{v.name}_integer"))
         try:
@@ -143,7 +175,9 @@ def _without_goal_variable(model: Model, goal: int) -> Model:
     value = Polynomial.monomial((goal,)) - h * (1 / h.coefficient((goal,)))
     bounds = (Constraint("inequality", g, model.variables[goal].name) for g in Box.of(model.variables).factors((goal,)))
     model = replace(model, constraints=(*(c for c in model.constraints if c is not defining[0]), *bounds))
-    return model.mapped(lambda p: p.substitute({goal: value})).reordered([k for k in range(len(model.variables)) if k != goal])
+    return model.mapped(lambda p: p.substitute({goal: value})).reordered(
+        [k for k in range(len(model.variables)) if k != goal]
+    )
 
 
 def read_gams(source: Source, limits: Limits) -> Model:

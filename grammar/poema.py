@@ -31,7 +31,9 @@ def read_poema(source: Source, limits: Limits) -> Model:
         return reader.model(content)
     except PopcError as error:
         place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in reader.path).lstrip(".")
-        raise type(error)(f"{place}: {error.cause}" if place else error.cause, source.at(_offset(source.text, reader.path))) from None
+        raise type(error)(
+            f"{place}: {error.cause}" if place else error.cause, source.at(_offset(source.text, reader.path))
+        ) from None
 
 
 def _offset(text: str, path: list[Any]) -> int:
@@ -76,7 +78,9 @@ class Reader(Arithmetic):
         return Rational(self.number(value.replace("//", "/"), 0))
 
     def wholes(self, values: Any) -> list[int]:
-        if not isinstance(values, list) or not all(isinstance(v, Number) and v.isdigit() and len(v) < 18 for v in values):
+        if not isinstance(values, list) or not all(
+            isinstance(v, Number) and v.isdigit() and len(v) < 18 for v in values
+        ):
             raise PopcError("expected a list of whole numbers, none negative")
         return [int(value) for value in values]
 
@@ -114,11 +118,17 @@ class Reader(Arithmetic):
         ends = [None if end is None or "inf" in str(end).lower() else self.rational(end) for end in kind]
         if ends[0] is not None and ends[0] == ends[1]:
             return [Constraint("equation", self.finished(p - ends[0], 0))]
-        return [Constraint("inequality", self.finished((p - end) * sign, 0)) for sign, end in zip((1, -1), ends) if end is not None]
+        return [
+            Constraint("inequality", self.finished((p - end) * sign, 0))
+            for sign, end in zip((1, -1), ends)
+            if end is not None
+        ]
 
     def model(self, content: Any) -> Model:
         if (kind := self.get(content, str, "type")) != "polynomial":
-            raise PopcError(f"popc reads POEMA problems of the type \"polynomial\", and this one is {json.dumps(kind[:40])}")
+            raise PopcError(
+                f'popc reads POEMA problems of the type "polynomial", and this one is {json.dumps(kind[:40])}'
+            )
         names = self.get(content, list, "variables", default=[])
         if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
             raise PopcError("the variables must be distinct names")
@@ -129,8 +139,15 @@ class Reader(Arithmetic):
         constraints: list[Constraint] = []
         matrices = []
         for k, given in enumerate(self.get(content, list, "constraints", default=[])):
-            if isinstance(given, dict) and isinstance(rows := given.get("polynomial"), list) and str(given.get("set")).upper() == "PSD":
-                read = [[self.polynomial(e, "constraints", k) for e in (row if isinstance(row, list) else [row])] for row in rows]
+            if (
+                isinstance(given, dict)
+                and isinstance(rows := given.get("polynomial"), list)
+                and str(given.get("set")).upper() == "PSD"
+            ):
+                read = [
+                    [self.polynomial(e, "constraints", k) for e in (row if isinstance(row, list) else [row])]
+                    for row in rows
+                ]
                 matrices.append(MatrixConstraint(validation.symmetric(read)))
             else:
                 constraints += self.constraints(given, "constraints", k)
@@ -139,4 +156,6 @@ class Reader(Arithmetic):
             raise PopcError('the set of the objective is "inf" or "sup"')
         objective = self.polynomial(self.get(goal, dict, "objective", "polynomial"), "objective", "polynomial")
         variables = tuple(map(Variable, map(str, names or (f"x{k + 1}" for k in range(self.count)))))
-        return Model(variables, objective, "minimize" if sense == "inf" else "maximize", tuple(constraints), tuple(matrices))
+        return Model(
+            variables, objective, "minimize" if sense == "inf" else "maximize", tuple(constraints), tuple(matrices)
+        )

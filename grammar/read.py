@@ -13,19 +13,31 @@ from popc.ir.limits import Limits
 from popc.ir.model import Model
 
 BY_EXTENSION = {".pop": "pop", ".gms": "gams", ".gams": "gams", ".json": "poema"}
+GAMS_SIGNS = r"(?im)^(?:[^#\n]*?=[elg]=|[^\S\n]*+solve[^\S\n]++\w++[^\S\n]++(?:us|m[ia]))"
+DEFAULT_LIMITS = Limits()
 
 
-def read_model(path: str | os.PathLike[str], parameters: Mapping[str, object], limits: Limits) -> Model:
+def read_model(
+    path: str | os.PathLike[str], parameters: Mapping[str, object] | None = None, limits: Limits = DEFAULT_LIMITS
+) -> Model:
+    """`-` is standard input. `parameters` are numbers, or their text, that override the file's `param` lines."""
     return parse_model(read_text(path), parameters, limits, "<stdin>" if path == "-" else os.fspath(path))
 
 
-def parse_model(text: str, parameters: Mapping[str, object], limits: Limits, file: str = "<text>") -> Model:
+def _format_of(source: Source) -> str:
     """The file's extension gives the format, or else the content does."""
+    if known := BY_EXTENSION.get(os.path.splitext(source.file)[1].lower()):
+        return known
+    if source.text.lstrip().startswith("{"):
+        return "poema"
+    return "gams" if re.search(GAMS_SIGNS, source.text) else "pop"
+
+
+def parse_model(
+    text: str, parameters: Mapping[str, object] | None = None, limits: Limits = DEFAULT_LIMITS, file: str = "<text>"
+) -> Model:
     source = Source.of(file, text)
-    kind = BY_EXTENSION.get(os.path.splitext(file)[1].lower())
-    if kind is None:
-        gams = re.search(r"(?m)^[^#\n]*?=[eElLgG]=", source.text)
-        kind = "poema" if source.text.lstrip().startswith("{") else "gams" if gams else "pop"
+    kind = _format_of(source)
     if kind != "pop" and parameters:
         raise PopcError(f"{file} has no parameter '{next(iter(parameters))}': only .pop files have parameters")
     # Reading makes millions of tuples and no cycles, so the collector would only make it superlinear.
@@ -42,7 +54,7 @@ def parse_model(text: str, parameters: Mapping[str, object], limits: Limits, fil
             return read_poema(source, limits)
         from popc.grammar.pop import read_pop
 
-        return read_pop(source, parameters, limits)
+        return read_pop(source, parameters or {}, limits)
     finally:
         if collecting:
             gc.enable()

@@ -19,7 +19,9 @@ from popc.ir.polynomial import Polynomial, Rational, exponents
 
 def to_sympy(value: Polynomial | Rational, symbols: Sequence[Any] = ()) -> Any:
     terms = as_polynomial(value).terms.items()
-    return sympy.Add(*(sympy.Mul(sympy.Rational(int(c.p), int(c.q)), *(symbols[v] ** e for v, e in exponents(m))) for m, c in terms))
+    return sympy.Add(
+        *(sympy.Mul(sympy.Rational(int(c.p), int(c.q)), *(symbols[v] ** e for v, e in exponents(m))) for m, c in terms)
+    )
 
 
 class SympyReader(Arithmetic):
@@ -40,10 +42,7 @@ class SympyReader(Arithmetic):
         if isinstance(given, sympy.Add):
             return Polynomial.sum(as_polynomial(self.value(part)) for part in given.args)
         if isinstance(given, sympy.Mul):
-            result: Value = 1
-            for part in given.args:
-                result = self.multiply(result, self.value(part), 0)
-            return result
+            return self.product(map(self.value, given.args), 0)
         if isinstance(given, sympy.Pow):
             return self.power(self.value(given.base), self.value(given.exp), 0)
         if isinstance(given, sympy.Poly):
@@ -83,7 +82,7 @@ class SympyReader(Arithmetic):
         kind, *arguments = given
         if kind == "shift":
             return validation.shifted(self.polynomial(arguments[0]), self.pattern(arguments[1]))
-        return validation.pattern(kind, [self.polynomial(argument) for argument in arguments])
+        return validation.pattern(kind, [self.polynomial(argument) for argument in arguments], self.limits)
 
     def model(
         self,
@@ -100,7 +99,10 @@ class SympyReader(Arithmetic):
         if sense not in ("minimize", "maximize"):
             raise PopcError(f"sense is 'minimize' or 'maximize', not {sense!r}")
         kind_of = {self.index(symbol): kind for kind, symbols in kinds.items() for symbol in symbols}
-        stated = [*map(self.constraint, constraints), *(Constraint("nonnegative", self.polynomial(p)) for p in nonnegative)]
+        stated = [
+            *map(self.constraint, constraints),
+            *(Constraint("nonnegative", self.polynomial(p)) for p in nonnegative),
+        ]
         rows = ([list(map(self.polynomial, row)) for row in (m.tolist() if hasattr(m, "tolist") else m)] for m in psd)
         matrices = tuple(MatrixConstraint(validation.symmetric(matrix)) for matrix in rows)
         cost, own = self.polynomial(objective), tuple(map(self.pattern, patterns))
@@ -112,7 +114,9 @@ class SympyReader(Arithmetic):
             lower, upper = ends[k]
             lower = max(lower or fmpq(0), fmpq(0)) if symbol.is_nonnegative else lower
             upper = min(upper or fmpq(0), fmpq(0)) if symbol.is_nonpositive else upper
-            variables.append(validation.variable(str(symbol).replace(", ", ","), lower, upper, kind_of.get(k, "real"), None))
+            variables.append(
+                validation.variable(str(symbol).replace(", ", ","), lower, upper, kind_of.get(k, "real"), None)
+            )
         if len({variable.name for variable in variables}) < len(variables):
             raise PopcError("two different symbols have the same name")
         model = Model(tuple(variables), cost, sense, tuple(stated), matrices, own)
@@ -120,7 +124,9 @@ class SympyReader(Arithmetic):
             decisions = {k for k, kind in kind_of.items() if kind == "decision"}
             validation.check_decisions("objective", [cost], decisions)
             for c in stated:
-                validation.check_decisions("nonnegative" if c.kind == "nonnegative" else "constraint", [c.polynomial], decisions)
+                validation.check_decisions(
+                    "nonnegative" if c.kind == "nonnegative" else "constraint", [c.polynomial], decisions
+                )
             for matrix in matrices:
                 validation.check_decisions("constraint", sum(matrix.matrix, ()), decisions)
         order = sorted(range(len(variables)), key=lambda k: validation.natural(variables[k].name))

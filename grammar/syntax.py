@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
+import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from lark import Lark, Transformer, UnexpectedToken
 from lark.lexer import Lexer
@@ -14,19 +16,25 @@ from popc.grammar.text import Source
 from popc.ir.limits import Limits
 
 Node = tuple[Any, ...]
-OPERAND_ENDS = ("NUMBER", "NAME", "_CLOSE", "_RIGHT")
+OPENING = frozenset(["_OPEN", "_CALL", "_LEFT", "LIST"])
+CLOSING = frozenset(["_CLOSE", "_RIGHT"])
+# What an error says was expected: the first of these that the parser would have taken.
+EXPECTED = {"NUMBER": "a number, a name or '('", "NAME": "a name", "_END": "", "_CLOSE": "", "_RIGHT": ""}
+EXPECTED |= {"_RANGE": "'..'", "_COMMA": "','", "_IN": "'in'", "RELATION": "a relation", "LIST": "'['"}
+
+_BASE = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+|[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9]++\])?+"
+_FACTOR = rf"(?:{_BASE})(?:(?:\^|\*\*)[0-9]++)?+"
+PLAIN_TERM = re.compile(rf" ?({_FACTOR}(?:[*/]{_FACTOR})++)(?=\s++[-+]|[-+])")
+"""A product such as 3*x1^2*y[4] between two signs. Long files are made of these, and one token for each is fast."""
 
 
-class Token(NamedTuple):
-    type: str
-    value: str
-    start_pos: int
-    # Lark reads these from the last token. Places come from `start_pos` alone.
-    line: int = 0
-    column: int = 0
-    end_line: int = 0
-    end_column: int = 0
-    end_pos: int = 0
+class Token:
+    __slots__ = ("start_pos", "type", "value")
+    # Lark copies these from the last token. Places come from `start_pos` alone.
+    line = column = end_line = end_column = end_pos = 0
+
+    def __init__(self, type: str, value: str, start_pos: int) -> None:
+        self.type, self.value, self.start_pos = type, value, start_pos
 
 
 class Builder(Transformer[Any, Any]):
@@ -35,12 +43,12 @@ class Builder(Transformer[Any, Any]):
     def listed(self, parts: list[Any]) -> list[Any]:
         return parts
 
-    start = tagged = listed
+    start = listed
 
     def first_terms(self, parts: list[Any]) -> list[Any]:
         return [("", parts[0]), (parts[1].value, parts[2])]
 
-    def next_item(self, parts: list[Any]) -> list[Any]:
+    def next_item(self, parts: list[Any]) -> Any:
         parts[0].append((parts[1].value, parts[2]))
         return parts[0]
 
@@ -49,6 +57,9 @@ class Builder(Transformer[Any, Any]):
 
     def finish_product(self, parts: list[Any]) -> Node:
         return "product", parts[0][0][1][1], parts[0]
+
+    def plain_term(self, parts: list[Any]) -> Node:
+        return "term", parts[0].start_pos, parts[0].value
 
     def sign(self, parts: list[Any]) -> Node:
         return "sum", parts[0].start_pos, [(parts[0].value, parts[1])]
@@ -80,21 +91,29 @@ class _Given(Lexer):
 
 @cache
 def _parser(language: str) -> Lark:
-    grammar = "".join((Path(__file__).parent / f"{name}.lark").read_text("utf-8") for name in (language, "expression"))
-    return Lark(grammar, parser="lalr", lexer=_Given, transformer=Builder())
+    """Building the tables takes longer than reading most files, so they are kept beside the compiled modules."""
+    folder = Path(__file__).parent
+    grammar = "".join((folder / f"{name}.lark").read_text("utf-8") for name in (language, "expression"))
+    tables = folder / "__pycache__" / f"{language}.{sys.implementation.cache_tag}.tables"
+    try:
+        tables.parent.mkdir(exist_ok=True)
+        return Lark(grammar, parser="lalr", lexer=_Given, transformer=Builder(), cache=str(tables))
+    except OSError:
+        return Lark(grammar, parser="lalr", lexer=_Given, transformer=Builder())
 
 
-def parse_statements(language: str, tokens: Iterable[Token], source: Source, limits: Limits) -> list[Any]:
+def parse_statements(language: str, tokens: Iterable[Token], source: Source, limits: Limits) -> list[Node]:
     try:
         return _parser(language).parse(_balanced(tokens, source, limits))  # type: ignore[arg-type, return-value]
     except UnexpectedToken as error:
         token: Any = error.token
+        at = token.start_pos or 0
         found = "end of the statement" if token.type in ("_END", "$END") else f"'{token.value[:40]}'"
-        wanted = {"NUMBER": "a number, a name or '('", "_RANGE": "'..'", "NAME": "a name", "_IN": "'in'"}
-        hint = next((f"; expected {text}" for name, text in wanted.items() if name in error.expected and (name != "_RANGE" or "_END" not in error.expected)), "")
-        if token.type == "_COMMA" and source.text[token.start_pos - 1 : token.start_pos + 2].replace(",", "").isdigit():
-            hint = "; for a decimal comma write a point, as in 0.5"
-        raise source.error(f"unexpected {found}{hint}", token.start_pos or 0) from None
+        wanted = next((text for name, text in EXPECTED.items() if name in error.expected), "")
+        hint = f"; expected {wanted}" if wanted else ""
+        if token.type in ("_COMMA", "NUMBER") and re.search("[0-9],[0-9]", source.text[max(0, at - 12) : at + 2]):
+            hint = "; a number takes a decimal point and no comma, as in 1234.5"
+        raise source.error(f"unexpected {found}{hint}", at) from None
 
 
 def _balanced(tokens: Iterable[Token], source: Source, limits: Limits) -> Iterator[Token]:
@@ -102,11 +121,11 @@ def _balanced(tokens: Iterable[Token], source: Source, limits: Limits) -> Iterat
     opened: list[Token] = []
     for token in tokens:
         kind = token.type
-        if kind in ("_OPEN", "_CALL", "_LEFT", "LIST"):
+        if kind in OPENING:
             opened.append(token)
             if len(opened) > limits.nesting:
                 limits.check("nesting", len(opened), "brackets are nested {} deep", source.at(token.start_pos))
-        elif kind in ("_CLOSE", "_RIGHT"):
+        elif kind in CLOSING:
             if not opened:
                 raise source.error(f"the bracket '{token.value}' closes nothing", token.start_pos)
             if (first := opened.pop()).value + token.value not in ("()", "[]", "{}"):

@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Sequence
 from dataclasses import replace
+from typing import Literal
 
 from flint import fmpq
 
 from popc.ir.circuit import barycentric
 from popc.ir.errors import PopcError
+from popc.ir.limits import Limits
 from popc.ir.model import Pattern, Variable, VariableKind
 from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational, exponents, times
 
 PATTERN_KINDS = ("chain", "multilinear", "submonoid", "circuit")
+Role = Literal["objective", "nonnegative", "constraint"]
 
 
 def natural(name: str) -> list[tuple[int, str]]:
@@ -21,7 +24,9 @@ def natural(name: str) -> list[tuple[int, str]]:
     return [(len(part) if part.isdigit() else 0, part) for part in re.split(r"([0-9]+)", name)]
 
 
-def variable(name: str, lower: Rational | None, upper: Rational | None, kind: VariableKind, start: float | None) -> Variable:
+def variable(
+    name: str, lower: Rational | None, upper: Rational | None, kind: VariableKind, start: float | None
+) -> Variable:
     """A discrete variable's bounds are moved inward to its values."""
     if kind in ("binary", "spin"):
         values = [fmpq(0 if kind == "binary" else -1), fmpq(1)]
@@ -38,8 +43,10 @@ def symmetric(rows: Sequence[Sequence[Polynomial]]) -> Matrix:
     if not rows or any(len(row) != len(rows) for row in rows):
         raise PopcError("a psd matrix must be square")
     for i, row in enumerate(rows):
-        for j in (j for j in range(i) if row[j] != rows[j][i]):
-            raise PopcError(f"a psd matrix must be symmetric, and its entries ({j + 1}, {i + 1}) and ({i + 1}, {j + 1}) differ")
+        for j in range(i):
+            if row[j] != rows[j][i]:
+                places = f"({j + 1}, {i + 1}) and ({i + 1}, {j + 1})"
+                raise PopcError(f"a psd matrix must be symmetric, and its entries {places} differ")
     return tuple(map(tuple, rows))
 
 
@@ -49,33 +56,44 @@ def monomial(polynomial: Polynomial) -> Monomial:
     return next(iter(polynomial.terms))
 
 
-def pattern(kind: str, arguments: Sequence[Polynomial]) -> Pattern:
+def pattern(kind: str, arguments: Sequence[Polynomial], limits: Limits) -> Pattern:
     """From the arguments as written: a chain's or a submonoid's last one is its degree."""
-    if kind in ("chain", "submonoid"):
-        degree = arguments[-1].coefficient()
-        if len(arguments) < 2 or (kind == "chain" and len(arguments) > 2) or arguments[-1].degree or degree.q != 1 or not 1 <= degree <= 10**6:
-            raise PopcError(f"write {'chain(x*y, 4)' if kind == 'chain' else 'submonoid(x^2, y^2, 2)'}: the last argument is a positive degree")
-        found = Pattern("submonoid", tuple(dict.fromkeys(map(monomial, arguments[:-1]))), int(degree.p))
-    elif kind == "multilinear":
+    if kind == "circuit":
+        inner, *outer = map(monomial, arguments)
+        width = len({v for m in (inner, *outer) for v in m})
+        limits.check("terms", len(outer) ** 2 * width / 100, "checking this circuit takes the work of {} terms")
+        if barycentric(inner, outer) is None:
+            raise PopcError("a circuit's first monomial must lie strictly inside a simplex that the others span")
+        return Pattern("circuit", (inner, *outer))
+    if kind == "multilinear":
         found = Pattern("multilinear", tuple(dict.fromkeys(map(monomial, arguments))))
         pairs = {pair for generator in found.generators for pair in exponents(generator)}
         if len(pairs) > len(dict(pairs)):
             raise PopcError("in a multilinear pattern each variable has one exponent only")
     else:
-        inner, *outer = map(monomial, arguments)
-        if barycentric(inner, outer) is None:
-            raise PopcError("a circuit's first monomial must lie strictly inside a simplex that the others span")
-        return Pattern("circuit", (inner, *outer))
+        *generators, last = arguments
+        degree = last.coefficient()
+        if not generators or (kind == "chain" and len(generators) > 1) or last.degree or degree.q != 1 or degree < 1:
+            example = "chain(x*y, 4)" if kind == "chain" else "submonoid(x^2, y^2, 2)"
+            raise PopcError(f"write {example}: the last argument is a positive degree")
+        found = Pattern("submonoid", tuple(dict.fromkeys(map(monomial, generators))), int(degree.p))
     if () in found.generators or not found.generators:
         raise PopcError("a pattern's generators must hold a variable")
     return found
+
+
+def check_pattern(found: Pattern, decisions: Container[int], limits: Limits) -> None:
+    degree = max(found.degree, 1) * max(map(len, found.generators)) + len(found.shift)
+    limits.check("degree", degree, "this pattern has degree {}")
+    if any(v in decisions for m in (*found.generators, found.shift) for v in m):
+        raise PopcError("a pattern cannot hold a decision variable")
 
 
 def shifted(by: Polynomial, inner: Pattern) -> Pattern:
     return replace(inner, shift=times(inner.shift, monomial(by)))
 
 
-def check_decisions(role: str, polynomials: Sequence[Polynomial], decisions: Container[int]) -> None:
+def check_decisions(role: Role, polynomials: Sequence[Polynomial], decisions: Container[int]) -> None:
     """The rules of a sums-of-squares program, for its `objective`, a `nonnegative` claim or another `constraint`."""
     counts = [(sum(v in decisions for v in m), len(m)) for polynomial in polynomials for m in polynomial.terms]
     if any(count > 1 for count, _ in counts):
@@ -84,4 +102,6 @@ def check_decisions(role: str, polynomials: Sequence[Polynomial], decisions: Con
     if role == "objective" and ordinary:
         raise PopcError("the objective of a sums-of-squares program must be affine in the decision variables alone")
     if role == "constraint" and ordinary and decided:
-        raise PopcError("this constraint mixes decision variables with others; write 'nonnegative p' for p >= 0 everywhere")
+        raise PopcError(
+            "this constraint mixes decisions with other variables; for p >= 0 everywhere write nonnegative p"
+        )

@@ -16,7 +16,11 @@ INDEXED = re.compile(rf"({NAME})(?:\[((?:0|-?[1-9][0-9]{{0,8}})(?:,(?:0|-?[1-9][
 
 def _legal(name: str) -> re.Match[str] | None:
     found = INDEXED.fullmatch(name)
-    return found if found and found[1].lower() not in KEYWORDS and unicodedata.is_normalized("NFKC", name) and "ˆ" not in name else None
+    return (
+        found
+        if found and found[1].lower() not in KEYWORDS and unicodedata.is_normalized("NFKC", name) and "ˆ" not in name
+        else None
+    )
 
 
 def _names(model: Model) -> list[str]:
@@ -40,7 +44,9 @@ def pop_lines(model: Model) -> Iterator[str]:
     for variable, own in zip(model.variables, names):
         words = ["decision" if variable.kind == "decision" else "var", re.sub(r"(?<=[\[,])(-?[0-9]+)", r"\1..\1", own)]
         words += [variable.kind] if variable.kind in ("binary", "spin") else []
-        words += [f"{sign} {bound}" for sign, bound in ((">=", variable.lower), ("<=", variable.upper)) if bound is not None]
+        words += [
+            f"{sign} {bound}" for sign, bound in ((">=", variable.lower), ("<=", variable.upper)) if bound is not None
+        ]
         yield " ".join(words + ([] if variable.start is None else [f"start {variable.start!r}"])) + "\n"
     yield f"{model.sense} {model.objective.format(name)}\n"
     if model.constraints or model.matrices:
@@ -57,7 +63,10 @@ def pop_lines(model: Model) -> Iterator[str]:
         yield f"  {label(matrix.name)}psd [{rows}]\n"
 
     def written(pattern: Pattern) -> str:
-        arguments = [*(format_monomial(g, name) for g in pattern.generators), *([str(pattern.degree)] if pattern.degree else [])]
+        arguments = [
+            *(format_monomial(g, name) for g in pattern.generators),
+            *([str(pattern.degree)] if pattern.degree else []),
+        ]
         text = f"{pattern.kind}({', '.join(arguments)})"
         return f"shift({format_monomial(pattern.shift, name)}, {text})" if pattern.shift else text
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from popc.ir.errors import LimitError, Location
 
+STEPS_PER_TERM = 10
+"""The steps of arithmetic that reading may take, for each term that `Limits.terms` allows."""
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -14,12 +17,12 @@ class Limits:
     nesting: int = 200
     """Depth of brackets."""
     degree: int = 10_000
-    """An exponent, and the degree of a term."""
+    """The degree of a term."""
     digits: int = 10_000
     """Decimal digits of a numerator or a denominator."""
     variables: int = 2_000_000
     terms: int = 5_000_000
-    """Terms after expansion."""
+    """Terms of the whole problem, of one product before like terms merge, and of nested ranges."""
     memory: float | None = None
     """Gigabytes that a relaxation is predicted to need; by default four fifths of the machine's."""
 
