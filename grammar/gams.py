@@ -1,199 +1,239 @@
-"""The reader of scalar GAMS models, as GLOBALLib, MINLPLib and SparsePOP write them."""
+"""The reader of scalar GAMS models. Names are compared without regard to case, as GAMS does."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from flint import fmpq
 
 from popc.grammar import validation
-from popc.grammar.arithmetic import Value, as_number
+from popc.grammar.arithmetic import UNIT, Value
 from popc.grammar.evaluator import Evaluator
-from popc.grammar.pop_lexer import SPELLINGS
+from popc.grammar.gams_lexer import NOT_SCALAR, tokens
 from popc.grammar.syntax import Node, Token, parse_statements
 from popc.grammar.text import Source
-from popc.ir.box import Box
 from popc.ir.errors import PopcError, suggestion
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, Model, Sense, Variable
+from popc.ir.model import Constraint, Model, Sense, Variable, VariableKind
 from popc.ir.polynomial import Polynomial, Rational
 
-PATTERN = re.compile(
-    r"""(?: ^\$ontext(?s:.*?)(?:^\$offtext.*|\Z) | ^[*$].* | \s | "[^"\n]*" | '[^'\n]*' | (?:\#|!!|//).* )*+
-    (?: (?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?) | (?P<EQUATION>[^\W\d]\w*+(?=\s*\.\.))
-      | (?P<ATTRIBUTE>[^\W\d]\w*+\.[a-z]+)
-      | (?P<DECLARE>(?:(?:free|positive|nonnegative|negative|binary|integer)\s+)?variables?\b|equations?\b)
-      | (?P<MODEL>models?\b) | (?P<SOLVE>solve\b) | (?P<NAME>[^\W\d]\w*) | (?P<RELATION>=[a-z]=) | (?P<_ASSIGN>=)
-      | (?P<ADD>[-+−–]) | (?P<POW>\*\*|\^) | (?P<MUL>[*/]) | (?P<_OPEN>[(\[{]) | (?P<_CLOSE>[)\]}]) | (?P<_COMMA>,)
-      | (?P<_RANGE>\.\.) | (?P<_END>;|\Z) | (?P<other>.) )""",
-    re.VERBOSE | re.MULTILINE | re.IGNORECASE,
-)
-NOT_SCALAR = re.compile(r"(?i)(sets?|parameters?|scalars?|tables?|alias|sos[12]|semicont|semiint|loop)")
-MOST_INTEGER_VALUES = 12
+ZERO = fmpq(0)
+BOUNDS = {
+    "free": (None, None),
+    "positive": (ZERO, None),
+    "nonnegative": (ZERO, None),
+    "negative": (None, ZERO),
+    "binary": (ZERO, UNIT),
+    "integer": (ZERO, None),
+}
+SENSES: dict[str, Sense] = {"min": "minimize", "minimizing": "minimize", "max": "maximize", "maximizing": "maximize"}
+# The product equation has this degree, and its coefficients grow like the factorial.
+MOST_INTEGER_VALUES = 11
 
 
-def tokens(source: Source) -> Iterator[Token]:
-    starting, skipping = True, False
-    for found in PATTERN.finditer(source.text):
-        kind = found.lastgroup or ""
-        word, at = found[kind], found.start(kind)
-        if starting and NOT_SCALAR.fullmatch(word):
-            raise source.error(f"'{word}' is beyond a scalar model; GAMS's Convert writes any model in scalar form", at)
-        if starting:
-            ignored = kind == "ATTRIBUTE" and word.lower().rpartition(".")[2] not in ("lo", "up", "fx", "l")
-            skipping = ignored or kind == "_END" or word.lower() in ("option", "options", "display")
-        if kind == "other" and not skipping:
-            raise source.error(f"unexpected character {word!r}", at)
-        if not skipping:
-            yield Token(kind, SPELLINGS.get(word, word) if kind == "ADD" else word, at)
-        starting = kind == "_END"
+@dataclass(slots=True)
+class Declared:
+    name: str
+    index: int
+    at: int
+    """Where it was last declared or bounded."""
+    kind: str = "free"
+    lower: Rational | None = None
+    upper: Rational | None = None
+    start: float | None = None
+
+
+def read_gams(source: Source, limits: Limits) -> Model:
+    return Reader(source, limits).read(parse_statements("gams", tokens(source), source, limits))
 
 
 class Reader(Evaluator):
-    """Names are the same in any letter case, and keep the spelling of their declaration."""
+    """A statement of kind k goes to the method `_k`."""
 
     def __init__(self, source: Source, limits: Limits) -> None:
         super().__init__(source, limits)
-        self.indices: dict[str, int] = {}
-        self.variables: list[Variable] = []
-        self.integers: dict[int, int] = {}
-        self.equations: dict[str, Constraint] = {}
-        self.models: dict[str, set[str]] = {}
+        self.variables: dict[str, Declared] = {}
+        self.scalars: dict[str, Rational | None] = {"eps": ZERO}
+        self.equations: dict[str, tuple[Token, Node, Token, Node]] = {}
+        self.models: dict[str, list[Token]] = {}
 
-    def index(self, name: str, at: int) -> int:
-        if name.lower() not in self.indices:
-            raise self.error(f"'{name}' is not a declared variable{suggestion(name, list(self.indices)[:5000])}", at)
-        return self.indices[name.lower()]
+    def read(self, statements: list[Node]) -> Model:
+        solves = [statement for statement in statements if statement[0] == "solve"]
+        if len(solves) > 1:
+            raise self.error("this is a second solve statement, and a file holds one problem", solves[1][1])
+        for kind, at, *parts in statements:
+            with self.statement(at):
+                if kind == "solve":
+                    return self._solve(*parts)
+                getattr(self, f"_{kind}")(*parts)
+        if "objvar" not in self.variables:
+            raise self.error("the model has no objective: add a line such as 'solve m using nlp minimizing z;'", 0)
+        return self._problem(list(self.equations), "minimize", self.variables["objvar"])
+
+    def defines(self, name: str) -> bool:
+        return name.lower() in self.variables or name.lower() in self.scalars
+
+    def _declared(self, name: str, at: int) -> Declared:
+        if name.lower() not in self.variables:
+            known = [variable.name for variable in self.variables.values()][:5000]
+            raise self.error(f"'{name[:60]}' is not a declared variable{suggestion(name, known)}", at)
+        return self.variables[name.lower()]
 
     def on_name(self, node: Node) -> Value:
-        return (
-            0
-            if node[2].lower() == "eps" and "eps" not in self.indices
-            else Polynomial.monomial((self.index(node[2], node[1]),))
-        )
+        _, at, name = node
+        if name.lower() not in self.scalars:
+            return Polynomial({(self._declared(name, at).index,): UNIT})
+        value = self.scalars[name.lower()]
+        if value is None:
+            raise self.error(f"the scalar '{name}' has no value", at)
+        return value
 
     def on_call(self, node: Node) -> Value:
         _, at, token, arguments = node
         name = token.value.lower()
-        if name not in ("sqr", "power", "rpower", "vcpower"):
+        if self.defines(name) or name in ("sum", "prod"):
+            raise self.error(NOT_SCALAR, at)
+        count = {"sqr": 1, "power": 2, "rpower": 2, "vcpower": 2}.get(name)
+        if count is None:
             raise self.not_polynomial(token.value, at)
-        if len(arguments) != 1 + (name != "sqr"):
-            raise self.error(f"{token.value} has the wrong number of arguments", at)
-        return self.power(self.value(arguments[0]), 2 if name == "sqr" else self.value(arguments[1]), at)
+        if len(arguments) != count:
+            raise self.error(f"{name} takes {'one argument' if count == 1 else 'two arguments'}", at)
+        return self.power(self.value(arguments[0]), 2 if count == 1 else self.value(arguments[1]), arguments[-1][1])
 
-    def declare(self, keyword: str, names: list[Token]) -> None:
-        zero, one = fmpq(0), fmpq(1)
-        ends = {
-            "positive": (zero, None),
-            "nonnegative": (zero, None),
-            "integer": (zero, None),
-            "negative": (None, zero),
-            "binary": (zero, one),
-        }
-        for token in names if not keyword.startswith("equation") else ():
-            number = self.indices.setdefault(token.value.lower(), len(self.indices))
-            self.check("variables", number + 1, "the problem has {} variables", token.start_pos)
-            if number == len(self.variables):
-                self.variables.append(Variable(token.value))
-            if keyword in ends:
-                self.variables[number] = Variable(
-                    self.variables[number].name, *ends[keyword], "binary" if keyword == "binary" else "real"
+    def _variables(self, keyword: Token, names: list[Token]) -> None:
+        *kinds, _ = keyword.value.split()
+        if kinds and kinds[0] not in BOUNDS:
+            raise PopcError(f"{kinds[0]} variables are not supported{suggestion(kinds[0], BOUNDS)}")
+        for token in names:
+            if token.value.lower() in self.scalars:
+                raise self.error(f"'{token.value}' is in use already", token.start_pos)
+            fresh = Declared(token.value, len(self.variables), token.start_pos)
+            variable = self.variables.setdefault(token.value.lower(), fresh)
+            self.check("variables", len(self.variables), "the problem has {} variables", token.start_pos)
+            if kinds:
+                variable.kind, variable.at = kinds[0], token.start_pos
+                variable.lower, variable.upper = BOUNDS[kinds[0]]
+
+    def _scalars(self, keyword: Token, *scalars: tuple[Token, Node | None]) -> None:
+        for token, node in scalars:
+            if token.value.lower() in self.variables:
+                raise self.error(f"'{token.value}' is in use already", token.start_pos)
+            self.scalars[token.value.lower()] = self.constant(node, "a scalar") if node else None
+
+    def _equation(self, name: Token, left: Node, relation: Token, right: Node) -> None:
+        """Kept for the solve statement, since an equation sees the values that the scalars have by then."""
+        if name.value.lower() in self.equations:
+            raise PopcError(f"the equation '{name.value}' is defined twice")
+        self.equations[name.value.lower()] = name, left, relation, right
+
+    def _assignment(self, target: Token, attribute: Token | None, node: Node) -> None:
+        name, field = target.value.lower(), attribute.value.lower() if attribute else ""
+        if not attribute:
+            if name not in self.scalars:
+                raise PopcError(f"'{target.value}' is not a scalar; an equation is written 'name.. a =e= b;'")
+            self.scalars[name] = self.constant(node, "a scalar")
+            return
+        if name in self.models or name in self.equations or field in (".m", ".scale", ".prior", ".stage"):
+            return
+        variable = self._declared(target.value, target.start_pos)
+        variable.at = target.start_pos
+        if field == ".lo":
+            variable.lower = self.bound(node, 1)
+        elif field == ".up":
+            variable.upper = self.bound(node, -1)
+        elif field == ".fx":
+            variable.lower = variable.upper = self.constant(node, "a fixed value")
+        elif field == ".l":
+            variable.start = float(self.constant(node, "a starting level"))
+        else:
+            raise self.error(f"a variable has .lo, .up, .fx and .l, but no {field}", attribute.start_pos)
+
+    def _model(self, name: Token, members: list[Token]) -> None:
+        self.models[name.value.lower()] = members
+
+    def _solve(self, keyword: Token, words: list[Token]) -> Model:
+        goals = [(SENSES[a.value.lower()], b) for a, b in pairwise(words[1:]) if a.value.lower() in SENSES]
+        if not goals:
+            raise PopcError("the solve statement has no objective: add 'minimizing z' or 'maximizing z'")
+        if words[0].value.lower() not in self.models:
+            raise PopcError(f"the model '{words[0].value}' is not declared{suggestion(words[0].value, self.models)}")
+        chosen: dict[str, None] = {}
+        for member in self.models[words[0].value.lower()]:
+            name = member.value.lower()
+            if name != "all" and name not in self.equations:
+                raise self.error(f"the equation '{member.value}' is not defined", member.start_pos)
+            chosen |= dict.fromkeys(self.equations if name == "all" else [name])
+        sense, objective = goals[0]
+        relaxed = any(word.value.lower() in ("rmip", "rminlp", "rmiqcp") for word in words[1:])
+        for variable in self.variables.values() if relaxed else ():
+            variable.kind = "free"
+        return self._problem(list(chosen), sense, self._declared(objective.value, objective.start_pos))
+
+    def _problem(self, equations: list[str], sense: Sense, objective: Declared) -> Model:
+        constraints: list[Constraint] = []
+        for name in equations:
+            with self.statement(self.equations[name][0].start_pos):
+                constraints += self._constraint(*self.equations[name])
+        variables = []
+        for declared in self.variables.values():
+            try:
+                variables.append(self._variable(declared, constraints))
+            except PopcError as error:
+                raise error if error.location else self.error(error.cause, declared.at) from None
+        model = Model(tuple(variables), Polynomial.monomial((objective.index,)), sense, tuple(constraints))
+        return model if objective.kind in ("binary", "integer") else self._eliminated(model, objective)
+
+    def _constraint(self, name: Token, left: Node, relation: Token, right: Node) -> list[Constraint]:
+        letter, at = relation.value[1].lower(), name.start_pos
+        if letter not in "elgn":
+            raise self.error(f"{relation.value} is not supported; write =e=, =l= or =g=", relation.start_pos)
+        if letter == "n":
+            return []
+        above, below = (right, left) if letter == "l" else (left, right)
+        polynomial = self.finished(self.total([("+", self.value(above)), ("-", self.value(below))], at), at)
+        return [Constraint("equation" if letter == "e" else "inequality", polynomial, name.value)]
+
+    def _variable(self, declared: Declared, constraints: list[Constraint]) -> Variable:
+        """An integer x in [l, u] that is not binary adds the equation (x - l)(x - l - 1)...(x - u) = 0."""
+        name, lower, upper, at = declared.name, declared.lower, declared.upper, declared.at
+        kind: VariableKind = "real"
+        if declared.kind in ("binary", "integer"):
+            if lower is None or upper is None or upper.floor() - lower.ceil() >= MOST_INTEGER_VALUES:
+                raise PopcError(
+                    f"the integer variable {name} needs bounds that leave at most {MOST_INTEGER_VALUES} values"
                 )
-            if keyword == "integer":
-                self.integers[number] = token.start_pos
-
-    def assign(self, target: Token, node: Node) -> None:
-        name, attribute = target.value.lower().split(".")
-        number, inner = (
-            self.index(name, target.start_pos),
-            node[2][0][1] if node[0] == "sum" and len(node[2]) == 1 else node,
-        )
-        value: Rational | None = (
-            None if inner[0] == "name" and inner[2].lower() == "inf" else self.constant(node, "a bound")
-        )
-        changes: dict[str, Any] = {
-            "lo": {"lower": value},
-            "up": {"upper": value},
-            "fx": {"lower": value, "upper": value},
-        }
-        self.variables[number] = replace(self.variables[number], **changes.get(attribute, {"start": float(value or 0)}))
-
-    def define(self, name: Token, left: Node, relation: Token, right: Node) -> None:
-        kind = relation.value.lower()
-        if kind not in ("=e=", "=l=", "=g=", "=n=") or name.value.lower() in self.equations:
-            raise self.error(
-                f"{name.value} is defined twice, or its relation is not =E=, =L= or =G=", relation.start_pos
-            )
-        difference = self.finished(self.polynomial(left) - self.polynomial(right), left[1])
-        if kind != "=n=":
-            polynomial = -difference if kind == "=l=" else difference
-            self.equations[name.value.lower()] = Constraint(
-                "equation" if kind == "=e=" else "inequality", polynomial, name.value
-            )
-
-    def finish(self, solve: list[Token]) -> Model:
-        words = [token.value.lower() for token in solve]
-        place = next(
-            (k for k, word in enumerate(words[:-1]) if k > 1 and re.fullmatch("(min|max)(imi[sz]ing)?", word)), None
-        )
-        if place is None and (solve or "objvar" not in self.indices):
-            raise self.error(
-                "the model has no objective; write 'Solve m using NLP minimizing z;'",
-                solve[0].start_pos if solve else 0,
-            )
-        goal = self.indices["objvar"] if place is None else self.index(words[place + 1], solve[place + 1].start_pos)
-        sense: Sense = "maximize" if place and words[place].startswith("max") else "minimize"
-        chosen = self.models.get(words[1], {"all"}) if solve else {"all"}
-        constraints = [c for name, c in self.equations.items() if "all" in chosen or name in chosen]
-        for number, at in self.integers.items():
-            v, x = self.variables[number], Polynomial.monomial((number,))
-            if v.lower is None or v.upper is None or v.upper - v.lower >= MOST_INTEGER_VALUES:
-                raise self.error(
-                    f"the integer variable {v.name} needs bounds that leave at most {MOST_INTEGER_VALUES} values", at
-                )
-            values = range(int(v.lower.ceil()), int(v.upper.floor()) + 1)
-            constraints.append(Constraint("equation", Polynomial.product(x - k for k in values), f"{v.name}_integer"))
-        try:
-            variables = tuple(validation.variable(v.name, v.lower, v.upper, v.kind, v.start) for v in self.variables)
-        except PopcError as error:
-            raise self.error(error.cause, 0) from None
-        return _without_goal_variable(Model(variables, Polynomial.monomial((goal,)), sense, tuple(constraints)), goal)
-
-
-def _without_goal_variable(model: Model, goal: int) -> Model:
-    """Eliminate the objective's variable if one equation defines it and it is elsewhere linear. Its bounds stay."""
-    holding = [c for c in model.constraints if goal in c.polynomial.variables]
-    defining = [c for c in holding if c.kind == "equation"]
-    if len(defining) != 1 or model.variables[goal].kind != "real":
-        return model
-    if any(as_number(c.polynomial.derivative(goal)) is None for c in holding):
-        return model
-    h = defining[0].polynomial
-    value = Polynomial.monomial((goal,)) - h * (1 / h.coefficient((goal,)))
-    bounds = (Constraint("inequality", g, model.variables[goal].name) for g in Box.of(model.variables).factors((goal,)))
-    model = replace(model, constraints=(*(c for c in model.constraints if c is not defining[0]), *bounds))
-    return model.mapped(lambda p: p.substitute({goal: value})).reordered(
-        [k for k in range(len(model.variables)) if k != goal]
-    )
-
-
-def read_gams(source: Source, limits: Limits) -> Model:
-    reader, solve, at = Reader(source, limits), [], 0
-    with reader.recursion(lambda: at):
-        for first, *rest in parse_statements("gams", tokens(source), source, limits):
-            at = first.start_pos
-            if first.type == "DECLARE":
-                reader.declare(first.value.lower().split()[0], rest)
-            elif first.type == "ATTRIBUTE":
-                reader.assign(first, *rest)
-            elif first.type == "EQUATION":
-                reader.define(first, *rest)
-            elif first.type == "MODEL":
-                reader.models[rest[0].value.lower()] = {token.value.lower() for token in rest[2:-1]}
+            lower, upper = fmpq(lower.ceil()), fmpq(upper.floor())
+            if 0 <= lower <= upper <= 1:
+                kind = "binary"
             else:
-                solve = [first, *rest]
-                break
-    return reader.finish(solve)
+                x = Polynomial.monomial((declared.index,))
+                roots = self.product((x - k for k in range(int(lower), int(upper) + 1)), at)
+                constraints.append(Constraint("equation", self.finished(roots, at), f"{name}_integer"))
+        return validation.variable(name, lower, upper, kind, declared.start)
+
+    def _eliminated(self, model: Model, objective: Declared) -> Model:
+        """Where z enters only linearly and an equation says z = f, the model with f for z, and z's bounds on f."""
+        z, at = objective.index, objective.at
+        terms = (monomial for c in model.constraints for monomial in c.polynomial.terms)
+        defining = next((c for c in model.constraints if c.kind == "equation" and (z,) in c.polynomial.terms), None)
+        if defining is None or any(len(monomial) > 1 and z in monomial for monomial in terms):
+            return model
+        zero = defining.polynomial * (1 / defining.polynomial.terms[(z,)])
+
+        def replaced(polynomial: Polynomial) -> Polynomial:
+            if (z,) not in polynomial.terms:
+                return polynomial
+            multiple = self.product([zero, polynomial.terms[(z,)]], at)
+            return self.finished(self.total([("+", polynomial), ("-", multiple)], at), at)
+
+        constraints = [c for c in model.constraints if c is not defining]
+        if objective.lower is not None and objective.lower == objective.upper:
+            constraints.append(Constraint("equation", model.objective - objective.lower, f"{objective.name}_fx"))
+        else:
+            for sign, bound, suffix in ((1, objective.lower, "lo"), (-1, objective.upper, "up")):
+                if bound is not None:
+                    polynomial = (model.objective - bound) * sign
+                    constraints.append(Constraint("inequality", polynomial, f"{objective.name}_{suffix}"))
+        others = [k for k in range(len(model.variables)) if k != z]
+        return replace(model, constraints=tuple(constraints)).mapped(replaced).reordered(others)

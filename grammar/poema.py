@@ -1,161 +1,205 @@
-"""The reader of POEMA's JSON problems of the type "polynomial"."""
+"""The reader of POEMA's JSON files of type "polynomial"."""
 
 from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from reprlib import repr as shown
 from typing import Any
 
-from popc.grammar import validation
 from popc.grammar.arithmetic import Arithmetic
 from popc.grammar.text import Source
-from popc.ir.errors import PopcError
+from popc.ir.errors import PopcError, suggestion
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, MatrixConstraint, Model, Variable
-from popc.ir.polynomial import Monomial, Polynomial, Rational, from_exponents
+from popc.ir.model import Constraint, Model, Sense, Variable
+from popc.ir.polynomial import Polynomial, Rational
 
-
-class Number(str):
-    """A JSON number as it is written, so that it can be read exactly."""
+Path = tuple[str | int, ...]
+SENSES: dict[str, Sense] = {"inf": "minimize", "min": "minimize", "sup": "maximize", "max": "maximize"}
+STRUCTURE = re.compile(r'"(?:[^"\\]|\\.?)*+"?|[][{},:]')
+BLANK = re.compile(r"\s*")
 
 
 def read_poema(source: Source, limits: Limits) -> Model:
+    text = source.text.replace("\xa0", " ")
     try:
-        content = json.loads(source.text, parse_float=Number, parse_int=Number, parse_constant=Number)
+        # Decimals stay as text, to be read exactly.
+        document = json.loads(text, parse_float=str, parse_constant=str, parse_int=_whole)
     except json.JSONDecodeError as error:
-        raise source.error(f"this is not valid JSON: {error.msg}", error.pos) from None
+        raise source.error(f"this is not valid JSON: {error.msg.lower().removesuffix(' at')}", error.pos) from None
     except RecursionError:
-        raise source.error("the JSON is nested too deeply, past the limit", 0) from None
-    reader = Reader(limits)
-    try:
-        return reader.model(content)
-    except PopcError as error:
-        place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in reader.path).lstrip(".")
-        raise type(error)(
-            f"{place}: {error.cause}" if place else error.cause, source.at(_offset(source.text, reader.path))
-        ) from None
+        depth, at = max(((len(path), at) for path, at in _places(text)), key=lambda place: place[0])
+        limits.check("nesting", depth, "brackets are nested {} deep", source.at(at))
+        raise source.error("brackets are nested too deeply", at) from None
+    return Reader(source, limits).read(document)
 
 
-def _offset(text: str, path: list[Any]) -> int:
-    """Where the value at a path begins, or the last value on the way to it that exists."""
-    decoder, gap, at = json.JSONDecoder(parse_int=str), re.compile(r"[\s,:]*"), len(text) - len(text.lstrip())
+def _whole(text: str) -> int | str:
+    return int(text) if len(text) < 18 else text
 
-    def after(start: int) -> int:
-        return next(gap.finditer(text, start)).end()
 
-    for key in path:
-        inner, count = after(at + 1), 0
-        while text[at] in "[{" and text[inner] not in "]}":
-            name, end = decoder.raw_decode(text, inner) if text[at] == "{" else (count, inner)
-            if name == key:
-                at = after(end)
-                break
-            inner, count = after(decoder.raw_decode(text, after(end))[1]), count + 1
-        else:
-            break
-    return at
+def _places(text: str) -> Iterator[tuple[list[str | int], int]]:
+    """For each value in a JSON text, its path, which is valid until the next one, and the offset before it."""
+    path: list[Any] = []
+    key = ""
+    yield path, 0
+    for found in STRUCTURE.finditer(text):
+        mark = found[0]
+        if mark[0] == '"':
+            key = mark[1:-1]
+        elif mark in "[{":
+            path.append(0 if mark == "[" else "")
+        elif path and mark in "]}":
+            path.pop()
+        elif path and mark == ":":
+            path[-1] = key
+        if mark == "," and path and isinstance(path[-1], int):
+            path[-1] += 1
+            yield path, found.end()
+        elif mark in ("[", ":"):
+            yield path, found.end()
 
 
 class Reader(Arithmetic):
-    def __init__(self, limits: Limits) -> None:
+    """Errors are raised without a place, and `within` finds the place of the value that was being read."""
+
+    def __init__(self, source: Source, limits: Limits) -> None:
         super().__init__(limits, lambda at: None)
-        self.path: list[Any] = []
+        self.source = source
         self.count = 0
 
-    def get(self, holder: Any, kind: type, *path: Any, default: Any = None) -> Any:
-        self.path = list(path)
-        value = holder.get(path[-1], default) if isinstance(holder, dict) else None
-        if not isinstance(value, kind):
-            wanted = {dict: "an object", list: "a list", str: "text"}.get(kind, "a number")
-            raise PopcError(f"expected {wanted} here")
-        return value
+    def _located(self, error: PopcError, path: Path) -> PopcError:
+        if error.location:
+            return error
+        text, wanted = self.source.text, list(path)
+        blank = BLANK.match(text, next((at for place, at in _places(text) if place == wanted), 0))
+        return type(error)(error.cause, self.source.at(blank.end() if blank else 0))
 
-    def rational(self, value: Any) -> Rational:
-        if isinstance(value, dict) and value.keys() == {"num", "den"}:
-            value = f"{value['num']}/{value['den']}"
-        if not isinstance(value, str):
-            raise PopcError("expected a real number here")
-        return Rational(self.number(value.replace("//", "/"), 0))
+    @contextmanager
+    def within(self, *path: str | int) -> Iterator[None]:
+        try:
+            yield
+        except PopcError as error:
+            raise self._located(error, path) from None
 
-    def wholes(self, values: Any) -> list[int]:
-        if not isinstance(values, list) or not all(
-            isinstance(v, Number) and v.isdigit() and len(v) < 18 for v in values
-        ):
-            raise PopcError("expected a list of whole numbers, none negative")
-        return [int(value) for value in values]
-
-    def term(self, term: Any) -> tuple[Monomial, Rational]:
-        """[c], [c, the exponents of all the variables], or [c, exponents, their variables counted from 1]."""
-        if not isinstance(term, list) or not 1 <= len(term) <= 3:
-            raise PopcError("a term is [coefficient], [coefficient, exponents] or [coefficient, exponents, variables]")
-        powers = self.wholes(term[1]) if len(term) > 1 else []
-        variables = self.wholes(term[2]) if len(term) > 2 else list(range(1, self.count + 1)) if powers else []
-        if len(powers) != len(variables) or not all(1 <= v <= self.count for v in variables):
-            raise PopcError(f"a term needs one exponent for each of its variables, numbered from 1 to {self.count}")
-        self.check("degree", sum(powers), "this term has degree {}", 0)
-        self.spend(1 + sum(powers) / 10, 0)
-        return from_exponents((v - 1, e) for v, e in zip(variables, powers)), self.rational(term[0])
-
-    def polynomial(self, given: Any, *path: Any) -> Polynomial:
-        terms = []
-        for number, term in enumerate(self.get(given, list, *path, "terms")):
-            self.path = [*path, "terms", number]
-            terms.append(self.term(term))
-        self.path = list(path)
-        self.check("terms", len(terms), "this polynomial has {} terms", 0)
-        return self.finished(Polynomial.collect(terms), 0)
-
-    def constraints(self, given: Any, *path: Any) -> list[Constraint]:
-        p = self.polynomial(self.get(given, dict, *path, "polynomial"), *path, "polynomial")
-        self.path, kind = [*path, "set"], given.get("set")
-        if isinstance(kind, str):
-            kind = re.sub(r"\s", "", kind).replace("≥", ">=").replace("≤", "<=").replace("==", "=")
-            if kind in ("=0", ">=0", "<=0"):
-                return [Constraint("equation" if kind == "=0" else "inequality", -p if kind == "<=0" else p)]
-            kind = kind[1:-1].split(",") if kind.startswith("[") else kind
-        if not isinstance(kind, list) or len(kind) != 2:
-            raise PopcError('a set is "=0", ">=0", "<=0" or an interval [a, b]')
-        ends = [None if end is None or "inf" in str(end).lower() else self.rational(end) for end in kind]
-        if ends[0] is not None and ends[0] == ends[1]:
-            return [Constraint("equation", self.finished(p - ends[0], 0))]
-        return [
-            Constraint("inequality", self.finished((p - end) * sign, 0))
-            for sign, end in zip((1, -1), ends)
-            if end is not None
-        ]
-
-    def model(self, content: Any) -> Model:
-        if (kind := self.get(content, str, "type")) != "polynomial":
-            raise PopcError(
-                f'popc reads POEMA problems of the type "polynomial", and this one is {json.dumps(kind[:40])}'
-            )
-        names = self.get(content, list, "variables", default=[])
-        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-            raise PopcError("the variables must be distinct names")
-        (self.count,) = self.wholes([self.get(content, Number, "nvar", default=Number(len(names)))])
-        self.check("variables", self.count, "the problem has {} variables", 0)
-        if names and len(names) != self.count:
-            raise PopcError(f"nvar is {self.count}, and {len(names)} variables are named")
+    def read(self, document: Any) -> Model:
+        with self.within():
+            kind = _field(document, "type", object)
+            with self.within("type"):
+                if kind != "polynomial":
+                    raise PopcError(f'the POEMA type is {shown(kind)}, and only "polynomial" is read')
+            # A misspelling of this one field would otherwise leave the problem unconstrained without a word.
+            for key in () if "constraints" in document else document:
+                if abs(len(key) - len("constraints")) < 3 and (hint := suggestion(key, ["constraints"])):
+                    raise self._located(PopcError(f"{shown(key)} is not a field{hint}"), (key,))
+            names = self._names(document)
+            self.count = len(names)
+            goal = _field(document, "objective", dict)
+            stated = _field(document, "constraints", list) if document.get("constraints") is not None else []
+        with self.within("objective"):
+            word = _field(goal, "set", str)
+            with self.within("objective", "set"):
+                if word.strip().lower() not in SENSES:
+                    raise PopcError(f'the objective\'s set is "inf" or "sup", not {shown(word)}')
+            objective = self._polynomial(goal, ("objective",))
         constraints: list[Constraint] = []
-        matrices = []
-        for k, given in enumerate(self.get(content, list, "constraints", default=[])):
-            if (
-                isinstance(given, dict)
-                and isinstance(rows := given.get("polynomial"), list)
-                and str(given.get("set")).upper() == "PSD"
-            ):
-                read = [
-                    [self.polynomial(e, "constraints", k) for e in (row if isinstance(row, list) else [row])]
-                    for row in rows
-                ]
-                matrices.append(MatrixConstraint(validation.symmetric(read)))
-            else:
-                constraints += self.constraints(given, "constraints", k)
-        goal = self.get(content, dict, "objective")
-        if (sense := self.get(goal, str, "objective", "set")) not in ("inf", "sup"):
-            raise PopcError('the set of the objective is "inf" or "sup"')
-        objective = self.polynomial(self.get(goal, dict, "objective", "polynomial"), "objective", "polynomial")
-        variables = tuple(map(Variable, map(str, names or (f"x{k + 1}" for k in range(self.count)))))
-        return Model(
-            variables, objective, "minimize" if sense == "inf" else "maximize", tuple(constraints), tuple(matrices)
-        )
+        for k, entry in enumerate(stated):
+            with self.within("constraints", k):
+                allowed = _field(entry, "set", object)
+                polynomial = self._polynomial(entry, ("constraints", k))
+            with self.within("constraints", k, "set"):
+                constraints += self._constraints(polynomial, allowed)
+        return Model(tuple(map(Variable, names)), objective, SENSES[word.strip().lower()], tuple(constraints))
+
+    def _names(self, document: dict[str, Any]) -> list[str]:
+        if "variables" not in document:
+            count = _field(document, "nvar", int)
+            with self.within("nvar"):
+                self.check("variables", count, "the problem has {} variables", 0)
+            return [f"x{k + 1}" for k in range(count)]
+        names: list[Any] = _field(document, "variables", list)
+        with self.within("variables"):
+            self.check("variables", len(names), "the problem has {} variables", 0)
+            if not all(isinstance(name, str) and name and name.isprintable() for name in names):
+                raise PopcError("the name of a variable must be printable text")
+            if len(set(names)) < len(names):
+                raise PopcError("two variables have the same name")
+            if document.get("nvar", len(names)) != len(names):
+                raise PopcError(f"there are {len(names)} variables here, but nvar is {shown(document['nvar'])}")
+        return names
+
+    def _polynomial(self, entry: dict[str, Any], path: Path) -> Polynomial:
+        terms = _field(_field(entry, "polynomial", dict), "terms", list)
+
+        def parts() -> Iterator[tuple[str, Polynomial]]:
+            for k, term in enumerate(terms):
+                try:
+                    yield "+", self._term(term)
+                except PopcError as error:
+                    raise self._located(error, (*path, "polynomial", "terms", k)) from None
+
+        return self.finished(self.total(parts(), 0), 0)
+
+    def _term(self, term: Any) -> Polynomial:
+        if not isinstance(term, list) or not 1 <= len(term) <= 3 or not all(isinstance(t, list) for t in term[1:]):
+            raise PopcError("a term is [c], [c, exponents] or [c, exponents, variable indices]")
+        powers = term[1] if len(term) > 1 else []
+        indices = term[2] if len(term) > 2 else range(1, self.count + 1 if powers else 1)
+        if len(powers) != len(indices):
+            raise PopcError(f"this term has {len(powers)} exponents for {len(indices)} variables")
+        variables: list[int] = []
+        for index, given in zip(indices, powers):
+            if type(index) is not int or not 1 <= index <= self.count:
+                raise PopcError(f"the variable index {shown(index)} is not between 1 and {self.count}")
+            exponent = given if type(given) is int else self._number(given)
+            if exponent:
+                if exponent < 0 or exponent.denominator != 1:
+                    raise PopcError(f"the exponent {shown(given)} is not a whole number of at least 0")
+                self.check("degree", len(variables) + int(exponent), "this term has degree {}", 0)
+                variables += [index - 1] * int(exponent)
+        self.spend(len(variables) / 4, 0)
+        return Polynomial.monomial(tuple(sorted(variables)), self._number(term[0]))
+
+    def _number(self, given: Any) -> Rational:
+        """A JSON number, its text, or a fraction as Julia writes it."""
+        if isinstance(given, dict) and given.keys() == {"num", "den"} and dict not in map(type, given.values()):
+            return self._number(given["num"]) * self.reciprocal(self._number(given["den"]), 0)
+        if type(given) not in (int, str):
+            raise PopcError(f"{shown(given)} is not a real number")
+        return Rational(self.number(str(given).strip().replace("//", "/"), 0))
+
+    def _constraints(self, polynomial: Polynomial, allowed: Any) -> list[Constraint]:
+        lower, upper = self._interval(allowed)
+        if lower is not None and upper is not None and lower > upper:
+            raise PopcError("this interval is empty: its lower end is above its upper end")
+        if lower is not None and lower == upper:
+            return [Constraint("equation", self.finished(polynomial - lower, 0))]
+        ends = [(polynomial - end) * sign for sign, end in ((1, lower), (-1, upper)) if end is not None]
+        return [Constraint("inequality", self.finished(end, 0)) for end in ends]
+
+    def _interval(self, allowed: Any) -> tuple[Rational | None, Rational | None]:
+        ends = allowed
+        if isinstance(allowed, str):
+            word = "".join(allowed.split()).replace("≥", ">=").replace("≤", "<=")
+            if found := re.fullmatch(r"(==?|>=|<=)([-+.0-9].*)", word):
+                ends = [None if found[1] == "<=" else found[2], None if found[1] == ">=" else found[2]]
+            elif word.startswith("[") and word.endswith("]"):
+                ends = word[1:-1].split(",")
+        if not isinstance(ends, list) or len(ends) != 2:
+            raise PopcError(f'a set is "=0", ">=0", "<=0" or an interval [a, b], not {shown(allowed)}')
+        return self._end(ends[0], "-"), self._end(ends[1], r"\+?")
+
+    def _end(self, given: Any, sign: str) -> Rational | None:
+        infinite = isinstance(given, str) and re.fullmatch(f"{sign}inf(inity)?", given, re.IGNORECASE)
+        return None if given is None or infinite else self._number(given)
+
+
+def _field(holder: Any, key: str, kind: type) -> Any:
+    if not isinstance(holder, dict) or key not in holder:
+        raise PopcError(f'expected an object with the field "{key}"')
+    if not isinstance(holder[key], kind):
+        wanted = {dict: "an object", list: "a list", int: "a whole number", str: "text"}[kind]
+        raise PopcError(f'the field "{key}" must be {wanted}')
+    return holder[key]

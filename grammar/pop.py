@@ -170,8 +170,9 @@ class Reader:
     def _objective(self, sense: Token | None, label: Token | None, node: Node) -> None:
         if self.goal is not None:
             raise PopcError("the problem has an objective already")
-        self.goal = "maximize" if sense and sense.value.startswith("max") else "minimize", self.scope.polynomial(node)
-        self._check("objective", self.goal[1])
+        objective = self.scope.polynomial(node)
+        self._check("objective", objective)
+        self.goal = "maximize" if sense and sense.value.startswith("max") else "minimize", objective
 
     def _bare_polynomial(self, node: Node, alone: bool) -> None:
         """With no `minimize` anywhere, a polynomial ahead of all constraints is the objective."""

@@ -104,7 +104,7 @@ def _parser(language: str) -> Lark:
 
 def parse_statements(language: str, tokens: Iterable[Token], source: Source, limits: Limits) -> list[Node]:
     try:
-        return _parser(language).parse(_balanced(tokens, source, limits))  # type: ignore[arg-type, return-value]
+        return _parser(language).parse(_balanced(tokens, source, limits))  # type: ignore[return-value]
     except UnexpectedToken as error:
         token: Any = error.token
         at = token.start_pos or 0
@@ -112,7 +112,7 @@ def parse_statements(language: str, tokens: Iterable[Token], source: Source, lim
         wanted = next((text for name, text in EXPECTED.items() if name in error.expected), "")
         hint = f"; expected {wanted}" if wanted else ""
         if token.type in ("_COMMA", "NUMBER") and re.search("[0-9],[0-9]", source.text[max(0, at - 12) : at + 2]):
-            hint = "; a number takes a decimal point and no comma, as in 1234.5"
+            hint = "; a number has no decimal comma or separator: write 1234.5"
         raise source.error(f"unexpected {found}{hint}", at) from None
 
 

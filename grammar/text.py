@@ -21,7 +21,7 @@ MARKS = (
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a mark. A line that is none of these is in Windows' Western code page."""
+    """UTF-8, UTF-16 or UTF-32, with or without a mark. Any other line is in Windows' Western code page."""
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:4096].rstrip(b"\0")
     if encoding is None and head.count(0) > len(head) / 10:

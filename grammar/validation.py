@@ -12,7 +12,7 @@ from flint import fmpq
 from popc.ir.circuit import barycentric
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
-from popc.ir.model import Pattern, Variable, VariableKind
+from popc.ir.model import Model, Pattern, Variable, VariableKind
 from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational, exponents, times
 
 PATTERN_KINDS = ("chain", "multilinear", "submonoid", "circuit")
@@ -105,3 +105,16 @@ def check_decisions(role: Role, polynomials: Sequence[Polynomial], decisions: Co
         raise PopcError(
             "this constraint mixes decisions with other variables; for p >= 0 everywhere write nonnegative p"
         )
+
+
+def check_model(model: Model, limits: Limits) -> None:
+    """All the rules above at once, for a problem whose parts have no place in a file."""
+    decisions = {k for k, v in enumerate(model.variables) if v.kind == "decision"}
+    for found in model.patterns:
+        check_pattern(found, decisions, limits)
+    if model.is_sos_program:
+        check_decisions("objective", [model.objective], decisions)
+        for c in model.constraints:
+            check_decisions("nonnegative" if c.kind == "nonnegative" else "constraint", [c.polynomial], decisions)
+        for m in model.matrices:
+            check_decisions("constraint", [entry for row in m.matrix for entry in row], decisions)

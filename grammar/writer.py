@@ -1,73 +1,148 @@
-"""A model as .pop text that reads back as the same problem."""
+"""Writes a problem in the .pop language, so that reading it back gives the same problem."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
-from popc.grammar.pop_lexer import IN_DECLARATIONS, NAME, OPENERS, RESERVED
-from popc.ir.model import Model, Pattern
-from popc.ir.polynomial import format_monomial
+from flint import fmpq
 
-KEYWORDS = {*OPENERS, *RESERVED, *IN_DECLARATIONS, "st", "inf", "subject", "such"}
-INDEXED = re.compile(rf"({NAME})(?:\[((?:0|-?[1-9][0-9]{{0,8}})(?:,(?:0|-?[1-9][0-9]{{0,8}}))*)\])?")
+from popc.grammar.evaluator import INFINITIES
+from popc.grammar.pop_lexer import KEYWORDS, NAME, NOT_POLYNOMIAL
+from popc.ir.model import Model, Pattern, Variable
+from popc.ir.polynomial import Polynomial, Rational, format_monomial
 
-
-def _legal(name: str) -> re.Match[str] | None:
-    found = INDEXED.fullmatch(name)
-    return (
-        found
-        if found and found[1].lower() not in KEYWORDS and unicodedata.is_normalized("NFKC", name) and "ˆ" not in name
-        else None
-    )
+WIDTH = 100
+INDEX = r"(?:0|-?[1-9][0-9]{0,17})"
+LEGAL = re.compile(rf"({NAME})(?:\[((?:{INDEX},){{0,20}})({INDEX})\])?")
+TAKEN = frozenset([*KEYWORDS, *INFINITIES, *NOT_POLYNOMIAL, "subscript"])
 
 
-def _names(model: Model) -> list[str]:
-    """The variables' own names, or plain substitutes for those that the language would misread."""
-    given = [variable.name for variable in model.variables]
-    families = {name.partition("[")[0] for name in given if "[" in name}
-    taken, names = {*given, *families}, []
-    for name in given:
-        if not _legal(name) or name in families:
-            name = "v_" + re.sub(r"[^A-Za-z0-9]", "_", name)[:60]
-            while name in taken:
-                name += "_"
-            taken.add(name)
-        names.append(name)
-    return names
+def format_model(model: Model) -> str:
+    return "".join(f"{line}\n" for line in _lines(model))
 
 
-def pop_lines(model: Model) -> Iterator[str]:
-    names = _names(model)
-    name = names.__getitem__
-    for variable, own in zip(model.variables, names):
-        words = ["decision" if variable.kind == "decision" else "var", re.sub(r"(?<=[\[,])(-?[0-9]+)", r"\1..\1", own)]
-        words += [variable.kind] if variable.kind in ("binary", "spin") else []
-        words += [
-            f"{sign} {bound}" for sign, bound in ((">=", variable.lower), ("<=", variable.upper)) if bound is not None
-        ]
-        yield " ".join(words + ([] if variable.start is None else [f"start {variable.start!r}"])) + "\n"
-    yield f"{model.sense} {model.objective.format(name)}\n"
+def _is_legal(name: str) -> bool:
+    found = LEGAL.fullmatch(name)
+    return found is not None and found[1].lower() not in TAKEN and unicodedata.is_normalized("NFKC", name)
+
+
+def safe_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name as it is written: itself if the language allows it, or else one like it that no other has."""
+    written = {name: name if _is_legal(name) else "" for name in names}
+    used, tried = set(written.values()), dict[str, int]()
+    for name in [name for name in written if not written[name]]:
+        stem = re.sub("[^A-Za-z0-9]+", "_", unicodedata.normalize("NFKD", name)).strip("_") or "v"
+        stem = f"v{stem}" if stem[0].isdigit() else f"{stem}_" if stem.lower() in TAKEN else stem
+        candidate = stem
+        while candidate in used:
+            tried[stem] = tried.get(stem, 1) + 1
+            candidate = f"{stem.rstrip('_')}_{tried[stem]}"
+        used.add(candidate)
+        written[name] = candidate
+    return written
+
+
+def _lines(model: Model) -> Iterator[str]:
+    names = list(safe_names(variable.name for variable in model.variables).values())
+    safe = safe_names(c.name for group in (model.constraints, model.matrices) for c in group if c.name)
+    labels = {name: f"{label}: " for name, label in safe.items()} | {"": ""}
+    yield from _declarations(model.variables, names)
+    yield f"{model.sense} {_polynomial(model.objective, names)}"
     if model.constraints or model.matrices:
-        yield "subject to\n"
-
-    def label(text: str) -> str:
-        return f"{text}: " if _legal(text) else ""
-
+        yield "subject to"
     for constraint in model.constraints:
-        form = {"inequality": "{} >= 0", "equation": "{} == 0", "nonnegative": "nonnegative {}"}[constraint.kind]
-        yield f"  {label(constraint.name)}{form.format(constraint.polynomial.format(name))}\n"
+        label, polynomial = labels[constraint.name], constraint.polynomial
+        if constraint.kind == "nonnegative":
+            yield f"  {label}nonnegative {_polynomial(polynomial, names)}"
+        else:
+            left, right = polynomial - polynomial.coefficient(), -polynomial.coefficient()
+            relation = "==" if constraint.kind == "equation" else ">="
+            if relation == ">=" and left and left.terms[min(left.terms, key=_highest_first)] < 0:
+                left, relation, right = -left, "<=", -right
+            yield f"  {label}{_polynomial(left, names)} {relation} {_number(right)}"
     for matrix in model.matrices:
-        rows = ", ".join(f"[{', '.join(entry.format(name) for entry in row)}]" for row in matrix.matrix)
-        yield f"  {label(matrix.name)}psd [{rows}]\n"
+        rows = (f"[{', '.join(_polynomial(entry, names) for entry in row)}]" for row in matrix.matrix)
+        yield f"  {labels[matrix.name]}psd [" + ",\n      ".join(rows) + "]"
+    for pattern in model.patterns:
+        yield f"pattern {_pattern(pattern, names)}"
 
-    def written(pattern: Pattern) -> str:
-        arguments = [
-            *(format_monomial(g, name) for g in pattern.generators),
-            *([str(pattern.degree)] if pattern.degree else []),
-        ]
-        text = f"{pattern.kind}({', '.join(arguments)})"
-        return f"shift({format_monomial(pattern.shift, name)}, {text})" if pattern.shift else text
 
-    yield from (f"pattern {written(pattern)}\n" for pattern in model.patterns)
+def _declarations(variables: Sequence[Variable], names: Sequence[str]) -> Iterator[str]:
+    """One statement for each run of variables with the same domain."""
+    runs = groupby(zip(variables, names), lambda pair: (pair[0].kind == "decision", _domain(pair[0])))
+    for (is_decision, domain), run in runs:
+        listed = [f"{name}," for name in _ranges([name for _, name in run])]
+        yield f"{'decision' if is_decision else 'var'} {_wrapped(listed)[:-1]}{domain}"
+
+
+def _ranges(names: Sequence[str]) -> Iterator[str]:
+    """The names, with x[1], x[2], x[3] as x[1..3]."""
+
+    def run(numbered: tuple[int, str]) -> object:
+        found = LEGAL.fullmatch(numbered[1])
+        return (found[1], found[2], int(found[3]) - numbered[0]) if found and found[3] else numbered
+
+    for _, members in groupby(enumerate(names), run):
+        first, *rest = (name for _, name in members)
+        yield f"{first[:-1]}..{re.split(r'[,[]', rest[-1])[-1]}" if rest else first
+
+
+def _domain(variable: Variable) -> str:
+    lower, upper = variable.lower, variable.upper
+    words: list[str] = [variable.kind] if variable.kind in ("binary", "spin") else []
+    if lower is not None and lower == upper:
+        words.append(f"== {_number(lower)}")
+    elif not words and lower is not None:
+        words.append(f">= {_number(lower)}" if upper is None else f"in [{_number(lower)}, {_number(upper)}]")
+    elif not words and upper is not None:
+        words.append(f"<= {_number(upper)}")
+    if variable.start is not None:
+        words.append(f"start {float(variable.start)!r}")
+    return "".join(f" {word}" for word in words)
+
+
+def _number(value: Rational) -> str:
+    """As a decimal where that is exact and short, or else as a fraction."""
+    if value.q != 1 and value.height_bits() < 1000:
+        decimal = repr(float(value))
+        mantissa, _, exponent = decimal.partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        if int(whole + fraction) * fmpq(10) ** (int(exponent or 0) - len(fraction)) == value:
+            return decimal
+    return str(value)
+
+
+def _highest_first(monomial: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    return -len(monomial), monomial
+
+
+def _polynomial(polynomial: Polynomial, names: Sequence[str]) -> str:
+    pieces: list[str] = []
+    for monomial in sorted(polynomial.terms, key=_highest_first):
+        coefficient, word = polynomial.terms[monomial], format_monomial(monomial, names.__getitem__)
+        size = _number(abs(coefficient))
+        sign = ("- " if coefficient < 0 else "+ ") if pieces else "-" if coefficient < 0 else ""
+        pieces.append(sign + (size if not monomial else word if size == "1" else f"{size}*{word}"))
+    return _wrapped(pieces) or "0"
+
+
+def _wrapped(pieces: Iterable[str]) -> str:
+    """The pieces on lines that are indented deeper than any statement, and so continue it."""
+    parts, column = [], 0
+    for piece in pieces:
+        if column:
+            parts.append("\n      " if column + len(piece) > WIDTH else " ")
+            column = 0 if column + len(piece) > WIDTH else column
+        parts.append(piece)
+        column += len(piece) + 1
+    return "".join(parts)
+
+
+def _pattern(pattern: Pattern, names: Sequence[str]) -> str:
+    arguments = [format_monomial(generator, names.__getitem__) for generator in pattern.generators]
+    kind = "chain" if pattern.kind == "submonoid" and len(arguments) == 1 else pattern.kind
+    text = f"{kind}({', '.join([*arguments, str(pattern.degree)] if pattern.degree else arguments)})"
+    return f"shift({format_monomial(pattern.shift, names.__getitem__)}, {text})" if pattern.shift else text

@@ -11,15 +11,16 @@ from popc.display import latex, latex_name
 from popc.grammar.read import parse_model, read_model
 from popc.ir.files import write_atomically
 from popc.ir.limits import Limits
-from popc.ir.model import Model
+from popc.ir.model import Model, VariableKind
 from popc.ir.polynomial import Polynomial
 
 
 class Problem:
     """Minimize or maximize a polynomial subject to polynomial constraints, given as SymPy expressions and relations.
 
-    `bounds` maps a symbol to (lower, upper), with None for a missing one. `decisions` and `nonnegative` make a
-    sums-of-squares program, `psd` lists symmetric matrices, and `patterns` come from `popc.patterns`.
+    `bounds` maps a symbol to (lower, upper), with None for a missing one. `variables` gives their order, by default
+    the natural order of their names. `decisions` and `nonnegative` make a sums-of-squares program, whose objective
+    may be None. `psd` lists symmetric matrices, and `patterns` come from `popc.patterns`.
     """
 
     model: Model
@@ -34,6 +35,7 @@ class Problem:
         sense: str = "minimize",
         binary: Iterable[Any] = (),
         spin: Iterable[Any] = (),
+        variables: Iterable[Any] | None = None,
         decisions: Iterable[Any] = (),
         nonnegative: Iterable[Any] = (),
         psd: Iterable[Any] = (),
@@ -42,10 +44,10 @@ class Problem:
     ) -> None:
         from popc.grammar.symbolic import SympyReader
 
-        kinds = {"binary": binary, "spin": spin, "decision": decisions}
-        constraints = constraints if isinstance(constraints, Iterable) else [constraints]
-        reader = SympyReader(limits or Limits())
-        self.model, self.variables = reader.model(objective, constraints, bounds or {}, sense, kinds, nonnegative, psd, patterns)
+        kinds: dict[VariableKind, Any] = {"binary": binary, "spin": spin, "decision": decisions}
+        self.model, self.symbols = SympyReader(limits or Limits()).model(
+            objective, constraints, bounds or {}, sense, kinds, variables, nonnegative, psd, patterns
+        )
 
     @classmethod
     def from_model(cls, model: Model) -> Problem:
@@ -54,16 +56,35 @@ class Problem:
         return problem
 
     @cached_property
-    def variables(self) -> list[Any]:
-        """SymPy symbols, in the order of the model."""
+    def symbols(self) -> list[Any]:
+        """A SymPy symbol for each variable of the model, in its order. They are the user's own, if there are any."""
         import sympy
 
         return [sympy.Symbol(variable.name) for variable in self.model.variables]
 
+    @property
+    def variables(self) -> list[Any]:
+        return list(self.symbols)
+
+    def _of_kind(self, kind: VariableKind) -> list[Any]:
+        return [symbol for symbol, variable in zip(self.symbols, self.model.variables) if variable.kind == kind]
+
+    @property
+    def binary(self) -> list[Any]:
+        return self._of_kind("binary")
+
+    @property
+    def spin(self) -> list[Any]:
+        return self._of_kind("spin")
+
+    @property
+    def decisions(self) -> list[Any]:
+        return self._of_kind("decision")
+
     def expression(self, polynomial: Polynomial) -> Any:
         from popc.grammar.symbolic import to_sympy
 
-        return to_sympy(polynomial, self.variables)
+        return to_sympy(polynomial, self.symbols)
 
     @property
     def sense(self) -> str:
@@ -98,15 +119,15 @@ class Problem:
 
         return {
             symbol: (None if v.lower is None else to_sympy(v.lower), None if v.upper is None else to_sympy(v.upper))
-            for symbol, v in zip(self.variables, self.model.variables)
+            for symbol, v in zip(self.symbols, self.model.variables)
             if v.lower is not None or v.upper is not None
         }
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the problem in the .pop language."""
-        from popc.grammar.writer import pop_lines
+        from popc.grammar.writer import format_model
 
-        write_atomically(path, pop_lines(self.model))
+        write_atomically(path, [format_model(self.model)])
 
     def __repr__(self) -> str:
         model = self.model
@@ -118,7 +139,10 @@ class Problem:
         ends = {"inequality": r"\ge 0", "equation": "= 0", "nonnegative": r"\ge 0 \text{ everywhere}"}
         lines = [f"{latex(c.polynomial, names)} {ends[c.kind]}" for c in model.constraints[:13]]
         for matrix in model.matrices[:13]:
-            rows = r"\\".join("&".join(latex(entry, names) for entry in row) for row in matrix.matrix)
+            shown = [[latex(entry, names, 5) for entry in row[:6]] for row in matrix.matrix[:6]]
+            if len(matrix.matrix) > 6:
+                shown = [*([*row, r"\cdots"] for row in shown), [r"\vdots"] * 6]
+            rows = r"\\".join(map("&".join, shown))
             lines.append(rf"\begin{{pmatrix}}{rows}\end{{pmatrix}} \succeq 0")
         for v in [v for v in model.variables if v.lower is not None or v.upper is not None][:13]:
             low, high = (rf"{sign}\infty" if b is None else str(b) for sign, b in (("-", v.lower), ("", v.upper)))
@@ -126,14 +150,17 @@ class Problem:
             lines.append(rf"{latex_name(v.name)} \in {span}")
         body = r"\\ & ".join([*lines[:12], *[r"\vdots"] * (len(lines) > 12)])
         rest = rf"\\ \text{{subject to}} & {body}" if lines else ""
-        return rf"$$\begin{{array}}{{ll}} \text{{{model.sense}}} & {latex(model.objective, names)} {rest} \end{{array}}$$"
+        goal = rf"\text{{{model.sense}}} & {latex(model.objective, names)}"
+        return rf"$$\begin{{array}}{{ll}} {goal} {rest} \end{{array}}$$"
 
 
-def read(path: str | os.PathLike[str], parameters: Mapping[str, object] | None = None, *, limits: Limits | None = None) -> Problem:
+def read(
+    path: str | os.PathLike[str], parameters: Mapping[str, object] | None = None, *, limits: Limits | None = None
+) -> Problem:
     """Read a .pop, GAMS or POEMA file; `-` is standard input. `parameters` override the file's `param` lines."""
-    return Problem.from_model(read_model(path, parameters or {}, limits or Limits()))
+    return Problem.from_model(read_model(path, parameters, limits or Limits()))
 
 
 def parse(text: str, parameters: Mapping[str, object] | None = None, *, limits: Limits | None = None) -> Problem:
     """Read a problem from text in any of the formats."""
-    return Problem.from_model(parse_model(text, parameters or {}, limits or Limits()))
+    return Problem.from_model(parse_model(text, parameters, limits or Limits()))
