@@ -76,7 +76,9 @@ def split_blocks(program: ConicProgram) -> Rewrite:
     offset = starts(sizes)[new]
     first, second = vertices[offset + a], vertices[offset + b]
     equations = np.flatnonzero(rows[: cones.zero])
-    kept = np.concatenate((equations, cones.diagonal[first] - (first - second), np.arange(cones.symmetric.stop, len(rows))))
+    kept = np.concatenate(
+        (equations, cones.diagonal[first] - (first - second), np.arange(cones.symmetric.stop, len(rows)))
+    )
     columns = np.flatnonzero(active)
     reduced = Cones(len(equations), int((sizes == 1).sum()), sizes[sizes > 1], cones.power)
     unknown = ~active & (alive @ pattern == 0)
@@ -112,9 +114,13 @@ def merge_opposites(program: ConicProgram) -> Rewrite:
     if not pairs:
         return unchanged(program)
     equations = np.concatenate((np.arange(cones.zero), *(rows for _, rows, _ in pairs)))
-    rest = np.concatenate((cones.zero + np.flatnonzero(~merged[block]), np.arange(cones.symmetric.stop, len(program.matrix.indptr) - 1)))
+    rest = np.concatenate(
+        (cones.zero + np.flatnonzero(~merged[block]), np.arange(cones.symmetric.stop, len(program.matrix.indptr) - 1))
+    )
     scalars = cones.nonnegative
-    remaining = Cones(len(equations), int((~merged[:scalars]).sum()), cones.semidefinite[~merged[scalars:]], cones.power)
+    remaining = Cones(
+        len(equations), int((~merged[:scalars]).sum()), cones.semidefinite[~merged[scalars:]], cones.power
+    )
     lifted = lift(program, np.concatenate((equations, rest)), remaining)
 
     def restore(solution: Solution) -> Solution:

@@ -81,7 +81,12 @@ def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np
         verdict = judge(reduced.program, _attempt(reduced.program, name, settings), settings.unit)
         if best is None or verdict.error < best[1].error:
             best = name, verdict
-        if verdict.error <= 300 * settings.tolerance or _reaches(reduced.program, verdict.solution, settings.cutoff) or not settings.seconds_left:
+        good = PASSING if reduced.program.matrix.nnz > 20_000 else 300 * settings.tolerance
+        if (
+            verdict.error <= good
+            or _reaches(reduced.program, verdict.solution, settings.cutoff)
+            or not settings.seconds_left
+        ):
             break
     assert best is not None
     name, verdict = best

@@ -30,7 +30,9 @@ def known_problem(seed: int) -> Case:
         points = itertools.product((0, 1) if kind == "binary" else (-1, 1), repeat=n)
         values = (sum(c * (-1) ** sum(p[v] < 0 for v in m) * all(p[v] for v in m) for c, m in terms) for p in points)
         objective = " + ".join(f"{c}*" + "*".join(f"x{v}" for v in m) for c, m in terms)
-        return Case(f"var {', '.join(f'x{v}' for v in range(n))} {kind}\nminimize {objective}", Fraction(min(values)), True)
+        return Case(
+            f"var {', '.join(f'x{v}' for v in range(n))} {kind}\nminimize {objective}", Fraction(min(values)), True
+        )
     units = [Fraction(10) ** rng.randint(-4, 4) if seed % 3 == 0 else Fraction(1) for _ in range(n)]
     point = [Fraction(rng.randint(-6, 6), 4) for _ in range(n)]
     bounded, size = seed % 4 != 1, Fraction(10) ** rng.randint(-3, 5) if seed % 7 == 0 else Fraction(1)
@@ -55,9 +57,17 @@ def known_problem(seed: int) -> Case:
 def trial(seed: int) -> list[str]:
     """What happened on one problem. A word in capitals is a broken promise."""
     rng, case = random.Random(-seed), known_problem(seed)
-    names = [*sorted(name for name, cls in REGISTRY.items() if cls.__module__.startswith("popc.")), "chain:form=lp", "tree:arity=nary"]
+    names = [
+        *sorted(name for name, cls in REGISTRY.items() if cls.__module__.startswith("popc.")),
+        "chain:form=lp",
+        "tree:arity=nary",
+    ]
     passes = "auto" if seed % 11 == 0 else ",".join(rng.sample(names, rng.randint(1, 2)))
-    solver = "auto" if passes == "auto" else rng.choice(["auto", "auto", "auto", "ipm", "clarabel", "scs", "cuts", "highs", "picos:cvxopt"])
+    solver = (
+        "auto"
+        if passes == "auto"
+        else rng.choice(["auto", "auto", "auto", "ipm", "clarabel", "scs", "cuts", "highs", "picos:cvxopt"])
+    )
     try:
         result = popc.solve(popc.parse(case.text), passes, solver=solver, time_limit=2)
     except popc.PopcError:

@@ -23,7 +23,9 @@ class FullBasis(Collection[Monomial]):
         """The size, which may be too large for `len`."""
         discrete = len(self.discrete.intersection(self.variables)) if self.discrete else 0
         real = len(self.variables) - discrete
-        return sum(comb(discrete, k) * comb(real + self.degree - k, real) for k in range(min(discrete, self.degree) + 1))
+        return sum(
+            comb(discrete, k) * comb(real + self.degree - k, real) for k in range(min(discrete, self.degree) + 1)
+        )
 
     def __len__(self) -> int:
         return self.count

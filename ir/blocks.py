@@ -183,7 +183,9 @@ class Polytope:
         for interval in range(self.intervals):
             left = self.lower + h * interval
             for j in degrees[1:]:
-                found.append([w + comb(k, j) * left ** (k - j) * h**j if k >= j else w for k, w in enumerate(found[-1])])
+                found.append(
+                    [w + comb(k, j) * left ** (k - j) * h**j if k >= j else w for k, w in enumerate(found[-1])]
+                )
         return found
 
     def equations(self) -> list[Polynomial]:

@@ -135,10 +135,14 @@ def lower(ir: MomentIR) -> Lowered:
     try:
         coefficients = np.fromiter(map(float, chain.from_iterable(p.terms.values() for p in polynomials)), float)
     except OverflowError:
-        raise PopcError("a coefficient of the relaxation is too large for floating point; rescale the variables") from None
+        raise PopcError(
+            "a coefficient of the relaxation is too large for floating point; rescale the variables"
+        ) from None
     row, place = spans(lengths[chosen])
     term = starts(lengths)[chosen][row] + place
-    factors = np.stack((np.concatenate(([0, 0], *left))[row], np.concatenate(([0, 0], *right))[row], term_monomials[term]))
+    factors = np.stack(
+        (np.concatenate(([0, 0], *left))[row], np.concatenate(([0, 0], *right))[row], term_monomials[term])
+    )
     monomials, column = MonomialProducts.distinct(MonomialList(list(table)), factors, ir.quotient)
 
     def assemble(values: np.ndarray) -> sparse.csr_array:

@@ -125,5 +125,7 @@ class Model:
         return replace(
             self.mapped(lambda p: Polynomial({moved(m): c for m, c in p.terms.items()})),
             variables=tuple(self.variables[k] for k in order),
-            patterns=tuple(replace(p, generators=tuple(map(moved, p.generators)), shift=moved(p.shift)) for p in self.patterns),
+            patterns=tuple(
+                replace(p, generators=tuple(map(moved, p.generators)), shift=moved(p.shift)) for p in self.patterns
+            ),
         )

@@ -40,7 +40,9 @@ class Quotient:
     def monomial(self, monomial: Monomial) -> Monomial:
         if len(set(monomial)) == len(monomial):
             return monomial
-        return from_exponents((v, 1 if v in self.binary else e % 2 if v in self.spin else e) for v, e in exponents(monomial))
+        return from_exponents(
+            (v, 1 if v in self.binary else e % 2 if v in self.spin else e) for v, e in exponents(monomial)
+        )
 
     def polynomial(self, polynomial: Polynomial) -> Polynomial:
         return Polynomial.collect((self.monomial(m), c) for m, c in polynomial.terms.items()) if self else polynomial

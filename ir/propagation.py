@@ -59,7 +59,9 @@ class Propagation:
             rest = total - sum(filter(finite, own), ZERO)
             coefficients: dict[int, Interval] = {0: (rest, rest)}
             for monomial in monomials:
-                low, high = scaled(inequality.terms[monomial], self.box.range(tuple(v for v in monomial if v != variable)))
+                low, high = scaled(
+                    inequality.terms[monomial], self.box.range(tuple(v for v in monomial if v != variable))
+                )
                 before = coefficients.get(degree := monomial.count(variable), (ZERO, ZERO))
                 coefficients[degree] = before[0] + low, before[1] + high
             for sign in (1, -1):

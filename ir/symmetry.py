@@ -29,7 +29,7 @@ class SignSymmetry:
         """Equal for two monomials just when every symmetry treats them alike, and empty for an invariant one."""
         found: frozenset[int] = frozenset()
         for variable in monomial:
-            found ^= self._known[variable] if variable in self._known else {variable}
+            found ^= self._known.get(variable, {variable})
         return found
 
     def generators(self, variables: int) -> list[list[int]]:

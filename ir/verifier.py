@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from flint import fmpq
-from popc.ir.circuit import barycentric
 
 from popc.ir.basis import FullBasis
 from popc.ir.blocks import GMC, LMI, Block, Dominance, Equations, Polytope, Products
+from popc.ir.circuit import barycentric
 from popc.ir.errors import PopcError
 from popc.ir.polynomial import Polynomial
 from popc.ir.propagation import implied_bounds, one_sided

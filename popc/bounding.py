@@ -47,7 +47,9 @@ class Outcome:
 
     def moments(self, monomials: list[Monomial]) -> np.ndarray:
         """NaN where the relaxation has no such moment, or leaves it arbitrary."""
-        return np.append(self.answer.solution.primal, np.nan)[self.lowered.monomials.find(MonomialList(monomials).keys())]
+        return np.append(self.answer.solution.primal, np.nan)[
+            self.lowered.monomials.find(MonomialList(monomials).keys())
+        ]
 
 
 def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings) -> Outcome:
@@ -57,6 +59,8 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
     lowered = lowered if ir is lowered.ir else lower(ir)
     bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
     settings = replace(settings, interior=not bounded, cutoff=settings.cutoff if bounded else math.inf)
+    # Closer to the optimum than this, the dual is too near its cone's boundary to absorb a rounding error.
+    settings = settings if bounded else replace(settings, tolerance=max(settings.tolerance, 5e-8))
     scales = variable_scales(ir, box)
     answer = solve(lowered.program, solver, settings, magnitudes(lowered, scales))
     seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
@@ -66,11 +70,22 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
         doubtful = outcome.status == "failed" or (outcome.status == "bound" and answer.error > 200 * settings.tolerance)
         if outcome.status == "no_bound" and bounded:
             doubtful = answer.error > 1e-12
-        better = scales_from_moments(lowered, answer.solution.primal, scales) if answer.solution.status == "solved" else scales**0
-        if not doubtful or outcome.bound > settings.cutoff or not settings.seconds_left or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3:
+        better = (
+            scales_from_moments(lowered, answer.solution.primal, scales)
+            if answer.solution.status == "solved"
+            else scales**0
+        )
+        if (
+            not doubtful
+            or outcome.bound > settings.cutoff
+            or not settings.seconds_left
+            or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3
+        ):
             break
         started, scales = time.perf_counter(), better
-        answer = solve(lowered.program, solver, replace(settings, interior=True, cutoff=math.inf), magnitudes(lowered, scales))
+        answer = solve(
+            lowered.program, solver, replace(settings, interior=True, cutoff=math.inf), magnitudes(lowered, scales)
+        )
         seconds["solve"] += time.perf_counter() - started
         other = _judged(lowered, box, answer, scales, settings, seconds)
         outcome = max(outcome, other, key=_merit)
@@ -78,8 +93,10 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
 
 
 def _merit(outcome: Outcome) -> tuple[bool, float, float]:
-    error = outcome.answer.error
-    return outcome.status != "failed", outcome.bound if outcome.certified else -math.inf, -error
+    """The higher bound is better, once one that is not certified has been discounted by its error."""
+    error, bound = outcome.answer.error, outcome.bound
+    discount = 0 if outcome.certified or math.isinf(bound) else (1e-5 + 3 * error) * max(1, abs(bound))
+    return outcome.status != "failed", bound - discount, -error
 
 
 def _judged(
@@ -99,7 +116,10 @@ def _judged(
         if found and found[0] > 0:
             outcome.status, outcome.bound, outcome.exact_dual = "infeasible", math.inf, found[1]
     # A certified bound stands on its own. One far below a bound that passed the check says less than that one.
-    elif found and (not answer.passed or found[0] >= answer.bound - 1e-5 * max(settings.unit, abs(answer.bound))):
+    elif found and (
+        not answer.passed
+        or found[0] >= answer.bound - (1e-5 + 3 * answer.error) * max(settings.unit, abs(answer.bound))
+    ):
         outcome.status, (outcome.bound, outcome.exact_dual) = "bound", found
     elif answer.passed:
         outcome.status, outcome.bound = "bound", answer.bound

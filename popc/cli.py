@@ -31,7 +31,13 @@ def parser() -> Parser:
     add("--order", type=int, metavar="D", help="the order of the hierarchy (default: the lowest possible)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter of the problem")
     add("--solver", default="auto", help="auto, ipm, clarabel, scs, highs, cuts, picos or picos:NAME")
-    add("--limit", action="append", default=[], metavar="NAME=VALUE", help="nesting, degree, digits, variables, terms or memory (GB)")
+    add(
+        "--limit",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="nesting, degree, digits, variables, terms or memory (GB)",
+    )
     add("--list-passes", action="store_true", help="list the passes with their options")
     add = made.add_argument_group("the search").add_argument
     add("--gap", type=float, default=1e-4, help="the relative gap that counts as optimal (default: 1e-4)")
@@ -60,7 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         made = parser()
         options, unknown = made.parse_known_intermixed_args(arguments)
         if unknown:
-            flags = [word for word in made.format_usage().replace("[", " ").replace("]", " ").split() if word.startswith("--")]
+            flags = [
+                word
+                for word in made.format_usage().replace("[", " ").replace("]", " ").split()
+                if word.startswith("--")
+            ]
             made.error(f"there is no option {unknown[0]}{suggestion(unknown[0].partition('=')[0], flags)}")
         if not options.files and not options.list_passes:
             made.error("give a problem file; popc --help lists the options")
@@ -73,7 +83,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
         return 2
     except MemoryError:
-        print("popc: out of memory; use a sparser pipeline such as correlative,chordal, or a lower --order", file=sys.stderr)
+        print(
+            "popc: out of memory; use a sparser pipeline such as correlative,chordal, or a lower --order",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         print("\npopc: interrupted", file=sys.stderr)

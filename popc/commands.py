@@ -160,7 +160,15 @@ def _result(problem: Problem, options: Namespace, settings: Settings) -> Result:
             return relaxation.summary()
     chosen = {name: getattr(options, name) for name in ("solver", "gap", "time_limit", "branch", "jobs", "scheduler")}
     keep = bool(options.certificate)
-    return solve(problem, options.passes, options.order, **chosen, limits=settings.limits, progress=settings.progress, keep_certificate=keep)
+    return solve(
+        problem,
+        options.passes,
+        options.order,
+        **chosen,
+        limits=settings.limits,
+        progress=settings.progress,
+        keep_certificate=keep,
+    )
 
 
 def _verify(problem: Problem, path: str) -> Report:
@@ -169,18 +177,33 @@ def _verify(problem: Problem, path: str) -> Report:
     try:
         bound = verify(problem, path)
     except CertificateError as error:
-        return Report(1, "", {"status": "rejected", "sense": problem.sense, "bound": None, "certified": False, "message": str(error)}, str(error))
+        return Report(
+            1,
+            "",
+            {"status": "rejected", "sense": problem.sense, "bound": None, "certified": False, "message": str(error)},
+            str(error),
+        )
     data = {"status": "infeasible", "sense": problem.sense, "bound": None, "certified": True}
     if bound is None:
         return Report(0, "verified: the problem is infeasible", data)
-    claim = "the decisions attain" if problem.model.is_sos_program else f"objective {'>=' if problem.model.sign > 0 else '<='}"
-    return Report(0, f"verified: {claim} {float(bound)!r} (exactly {bound})", data | {"status": "bound", "bound": float(bound), "exact": str(bound)})
+    claim = (
+        "the decisions attain"
+        if problem.model.is_sos_program
+        else f"objective {'>=' if problem.model.sign > 0 else '<='}"
+    )
+    return Report(
+        0,
+        f"verified: {claim} {float(bound)!r} (exactly {bound})",
+        data | {"status": "bound", "bound": float(bound), "exact": str(bound)},
+    )
 
 
 def _compare(problem: Problem, options: Namespace, limits: Limits) -> Report:
     from popc.comparison import compare
 
-    table = compare(problem, options.compare, options.order, solver=options.solver, time_limit=options.time_limit, limits=limits)
+    table = compare(
+        problem, options.compare, options.order, solver=options.solver, time_limit=options.time_limit, limits=limits
+    )
     if options.plot:
         from popc import plots
 

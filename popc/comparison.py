@@ -46,7 +46,10 @@ class Comparison:
 
     def _table(self) -> list[list[str]]:
         digits = {"bound": 8, "gap": 2, "moments": 12, "largest": 12, "seconds": 3, "tightness": 4}
-        lines = [[row["passes"], row["status"], *(number(row[k], d) for k, d in digits.items()), row["message"] or ""] for row in self.rows]
+        lines = [
+            [row["passes"], row["status"], *(number(row[k], d) for k, d in digits.items()), row["message"] or ""]
+            for row in self.rows
+        ]
         return [["passes", "status", *digits, ""], *lines]
 
     def __str__(self) -> str:
@@ -69,13 +72,17 @@ def compare(
     limits: Limits | None = None,
 ) -> Comparison:
     """Solve each pipeline of a list, or of a text with `;` between them. Gaps are to the best point that any found."""
-    names = [name.strip() for name in (pipelines.split(";") if isinstance(pipelines, str) else pipelines) if name.strip()]
+    names = [
+        name.strip() for name in (pipelines.split(";") if isinstance(pipelines, str) else pipelines) if name.strip()
+    ]
     if not names:
         raise PopcError('there is no pipeline to compare; write them as "chain; tssos,chain"')
     rows, values, width = [], [], _trivial_width(problem)
     options: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "limits": limits, "keep_certificate": False}
     for name in names:
-        row: dict[str, Any] = dict.fromkeys(("passes", "status", "bound", "gap", "moments", "largest", "seconds", "tightness", "message"))
+        row: dict[str, Any] = dict.fromkeys(
+            ("passes", "status", "bound", "gap", "moments", "largest", "seconds", "tightness", "message")
+        )
         rows.append(row)
         started = time.perf_counter()
         try:
@@ -84,7 +91,11 @@ def compare(
             row.update(passes=name, status=result.status, bound=result.bound, moments=result.moments, largest=largest)
             row["seconds"] = time.perf_counter() - started
             values += [] if result.value is None else [problem.model.sign * result.value]
-            if width and result.bound is not None and (other := solve(_opposite(problem), name, order, **options).bound) is not None:
+            if (
+                width
+                and result.bound is not None
+                and (other := solve(_opposite(problem), name, order, **options).bound) is not None
+            ):
                 row["tightness"] = abs(result.bound - other) / width
         except PopcError as error:
             row.update(passes=name, status=row["status"] or "error", message=error.cause)

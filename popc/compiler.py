@@ -38,8 +38,14 @@ def _priced(compilation: Compilation, settings: Settings) -> Lowered:
     for _ in range(MOST_PRICING_ROUNDS if pricings else 0):
         ir = lowered.ir
         sizes = magnitudes(lowered, variable_scales(ir, ir.box))
-        answer = solve(lowered.program, "auto", replace(settings, cutoff=np.inf, tolerance=max(settings.tolerance, 1e-8)), sizes)
-        if answer.solution.status not in ("solved", "unbounded") or (answer.passed and answer.bound > settings.cutoff) or not settings.seconds_left:
+        answer = solve(
+            lowered.program, "auto", replace(settings, cutoff=np.inf, tolerance=max(settings.tolerance, 1e-8)), sizes
+        )
+        if (
+            answer.solution.status not in ("solved", "unbounded")
+            or (answer.passed and answer.bound > settings.cutoff)
+            or not settings.seconds_left
+        ):
             break
         moments, added = np.append(answer.solution.primal, np.nan), []
         for pricing, tag in pricings:

@@ -92,7 +92,13 @@ def without_forced_kernels(ir: MomentIR) -> MomentIR:
 
 
 def _in_kernel(
-    ir: MomentIR, block: Equations, shift: Monomial, shifts: set[Monomial], matrix: LMI, basis: set[Monomial], g: Polynomial
+    ir: MomentIR,
+    block: Equations,
+    shift: Monomial,
+    shifts: set[Monomial],
+    matrix: LMI,
+    basis: set[Monomial],
+    g: Polynomial,
 ) -> bool:
     reduce = ir.quotient.monomial if ir.quotient else tuple
     if block.factors:

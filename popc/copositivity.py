@@ -35,19 +35,27 @@ def is_cop_sos_convex(polynomial: Any, tolerance: float = 1e-6) -> bool:
     """
     model = Problem(polynomial).model
     n, f = len(model.variables), model.objective
-    form = Polynomial.sum(f.derivative(i).derivative(j).shifted(times((n + i,), (n + j,))) for i in range(n) for j in range(n))
+    form = Polynomial.sum(
+        f.derivative(i).derivative(j).shifted(times((n + i,), (n + j,))) for i in range(n) for j in range(n)
+    )
     if not form:
         return True
 
     def basis(degree: int) -> tuple[Monomial, ...]:
-        return tuple((*m, n + i) for k in range(degree + 1) for m in combinations_with_replacement(range(n), k) for i in range(n))
+        return tuple(
+            (*m, n + i) for k in range(degree + 1) for m in combinations_with_replacement(range(n), k) for i in range(n)
+        )
 
     blocks = [LMI("moment", (), basis((f.degree - 2) // 2))]
-    blocks += [LMI("localizing", (Polynomial.monomial((j,)),), basis((f.degree - 3) // 2)) for j in range(n) if f.degree > 2]
+    blocks += [
+        LMI("localizing", (Polynomial.monomial((j,)),), basis((f.degree - 3) // 2)) for j in range(n) if f.degree > 2
+    ]
     trace = Polynomial.sum(block.multiplier().shifted(times(m, m)) for block in blocks for m in block.basis)
     form *= 1 / max(map(abs, form.terms.values()))
     ir = empty_ir(Model(tuple(Variable(f"v{k}") for k in range(2 * n)), form), Limits())
-    answer = solve_conic(lower(ir.adding([*blocks, LMI("localizing", (-trace + 1,), ((),))])).program, "auto", Settings())
+    answer = solve_conic(
+        lower(ir.adding([*blocks, LMI("localizing", (-trace + 1,), ((),))])).program, "auto", Settings()
+    )
     if not answer.passed:
         raise PopcError("no solver gave an answer that passed the checks")
     return answer.bound >= -tolerance
@@ -74,7 +82,10 @@ def check_copositive(tensor: Any, *, tolerance: float = 1e-6, time_limit: float 
     simplex = Constraint("equation", Polynomial.sum(Polynomial.monomial((k,)) for k in range(size)) - 1)
     model = Model(tuple(Variable(f"x{k}", fmpq(0)) for k in range(size)), form, constraints=(simplex,))
     found = []
-    for problem, passes in ((model, "copositive"), (replace(model, variables=tuple(replace(v, upper=fmpq(1)) for v in model.variables)), "auto")):
+    for problem, passes in (
+        (model, "copositive"),
+        (replace(model, variables=tuple(replace(v, upper=fmpq(1)) for v in model.variables)), "auto"),
+    ):
         result = solve(Problem.from_model(problem), passes, gap=tolerance / 2, time_limit=time_limit)
         point = list(result.points[0].values()) if result.points else None
         if point and form([exact(x) for x in point]) < 0 and (result.value or 0) < -tolerance:
@@ -92,7 +103,10 @@ def _form(tensor: Any) -> tuple[Polynomial, int]:
             shape, tensor = tensor.shape, {tuple(map(int, index)): x for index, x in tensor.todok().items() if x}
         else:
             array = np.asarray(tensor)
-            shape, tensor = array.shape, {index: array[index] for index in product(*map(range, array.shape)) if array[index]}
+            shape, tensor = (
+                array.shape,
+                {index: array[index] for index in product(*map(range, array.shape)) if array[index]},
+            )
         counts = Counter(tuple(sorted(index)) for index in tensor)
         if len(set(shape)) != 1 or any(count != _permutations(index) for index, count in counts.items()):
             raise PopcError("the tensor is not symmetric")

@@ -51,8 +51,14 @@ def _pattern(block: Block, variables: int) -> frozenset[Monomial]:
     elif isinstance(block, Equations):
         found = [times(a, e) for a in block.shifts for e in block.multiplier().terms]
     else:
-        rows = [block.factors[0].shifted(power(block.generator, k)) for k in range(block.degree + 1)] if isinstance(block, Polytope) and block.factors else []
-        found = [m for row in rows or (block.equations() if isinstance(block, Polytope) else block.rows()) for m in row.terms]
+        rows = (
+            [block.factors[0].shifted(power(block.generator, k)) for k in range(block.degree + 1)]
+            if isinstance(block, Polytope) and block.factors
+            else []
+        )
+        found = [
+            m for row in rows or (block.equations() if isinstance(block, Polytope) else block.rows()) for m in row.terms
+        ]
     return frozenset(tuple(v for v in monomial if v < variables) for monomial in found)
 
 
@@ -61,11 +67,17 @@ def exponents(relaxation: Relaxation, axes: Any = None) -> Figure:
     from scipy.spatial import ConvexHull
 
     ir, count = relaxation.ir, len(relaxation.ir.model.variables)
-    own = [b for b in ir.blocks if b.size <= 300 and not (b.cone == "lp" and all(len(p) == 1 for p in getattr(b, "products", [()])))]
+    own = [
+        b
+        for b in ir.blocks
+        if b.size <= 300 and not (b.cone == "lp" and all(len(p) == 1 for p in getattr(b, "products", [()])))
+    ]
     patterns = list(dict.fromkeys(_pattern(block, count) for block in own[:: max(1, len(own) // 300)]))
     if count > 2:
         axes = _axes(axes, "Patterns: highest exponent of each variable", "variable", "pattern")
-        cells = [(v + 1, row + 1, max(m.count(v) for m in p)) for row, p in enumerate(patterns) for v in set().union(*p)]
+        cells = [
+            (v + 1, row + 1, max(m.count(v) for m in p)) for row, p in enumerate(patterns) for v in set().union(*p)
+        ]
         x, y, degree = np.array(cells).reshape(-1, 3).T
         dots = axes.scatter(x, y, c=degree, marker="s", s=np.clip(4e4 / max(count, len(patterns)) ** 2, 4, 150), vmin=0)
         axes.figure.colorbar(dots, ax=axes, ticks=MaxNLocator(integer=True))
@@ -75,7 +87,9 @@ def exponents(relaxation: Relaxation, axes: Any = None) -> Figure:
         for number, pattern in enumerate(patterns):
             points = np.array(sorted((m.count(0), m.count(1)) for m in pattern)).reshape(-1, 2)
             outline = points[ConvexHull(points).vertices] if np.linalg.matrix_rank(points - points[:1]) == 2 else points
-            axes.fill(*outline.T, facecolor=(*COLOURS[number % 10], 0.1), edgecolor=(*COLOURS[number % 10], 0.7), linewidth=2)
+            axes.fill(
+                *outline.T, facecolor=(*COLOURS[number % 10], 0.1), edgecolor=(*COLOURS[number % 10], 0.7), linewidth=2
+            )
             axes.plot(*points.T, "o", color="tab:blue", markersize=4, label="auxiliary" * (number == 0) or None)
         support = np.array([(m.count(0), m.count(1)) for m in ir.model.support()]).reshape(-1, 2)
         axes.plot(*support.T, "s", color="tab:red", label="in the problem")
@@ -89,15 +103,19 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
     """The variables that share a term or a constraint, with the cliques of the moment matrices."""
     ir, count = relaxation.ir, len(relaxation.ir.model.variables)
     scopes = [*ir.model.objective.terms, *(v for c in ir.model.constraints if len(v := c.polynomial.variables) <= 300)]
-    edges = np.array([(i, j) for i, near in enumerate(graph_of(count, scopes)) for j in near]).reshape(-1, 2)
-    cliques = list(dict.fromkeys(variables_of(b.basis) for b in ir.blocks if isinstance(b, LMI) and b.origin == "moment"))
+    edges = np.array([(i, j) for i, near in enumerate(graph_of(count, scopes)) for j in near], dtype=int).reshape(-1, 2)
+    cliques = list(
+        dict.fromkeys(variables_of(b.basis) for b in ir.blocks if isinstance(b, LMI) and b.origin == "moment")
+    )
     cliques = [c for c in cliques if c and (len(cliques) > 200 or not any(set(c) < set(other) for other in cliques))]
     title = f"Variable graph: {len(cliques):,} clique{'s' * (len(cliques) != 1)}, of up to {max(map(len, cliques), default=0)}"
     if count > 40:
         axes = _axes(axes, title, "variable", "variable")
         for number, clique in list(enumerate(cliques))[:: max(1, len(cliques) // 300)]:
             x, y = np.meshgrid(*[clique[:: max(1, len(clique) // 60)]] * 2)
-            axes.plot(x.ravel() + 1, y.ravel() + 1, "s", color=COLOURS[number % 10], markersize=max(3, 240 / count), alpha=0.4)
+            axes.plot(
+                x.ravel() + 1, y.ravel() + 1, "s", color=COLOURS[number % 10], markersize=max(3, 240 / count), alpha=0.4
+            )
         axes.plot(*(edges.T + 1), "k.", markersize=max(0.5, 120 / count), rasterized=True)
         axes.invert_yaxis()
     else:
@@ -108,7 +126,14 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
             axes.fill(*places[list(clique)].T, color=COLOURS[number % 10], alpha=0.25, linewidth=14, joinstyle="round")
         axes.plot(*places[edges].T, color="0.3", linewidth=0.8)
         for v, place in enumerate(places):
-            axes.text(*place, _plain(ir.name(v)), ha="center", va="center", fontsize=8, bbox={"boxstyle": "round", "fc": "white"})
+            axes.text(
+                *place,
+                _plain(ir.name(v)),
+                ha="center",
+                va="center",
+                fontsize=8,
+                bbox={"boxstyle": "round", "fc": "white"},
+            )
         axes.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), xticks=[], yticks=[], aspect="equal")
     return axes.figure
 
@@ -126,7 +151,10 @@ def blocks(relaxation: Relaxation, axes: Any = None) -> Figure:
         axes.set(yscale="log", xlabel="block", ylabel="size")
         axes.legend()
     else:
-        place = {m: k for k, m in enumerate(dict.fromkeys(m for b in sorted(moments, key=lambda b: -b.size) for m in b.basis))}
+        place = {
+            m: k
+            for k, m in enumerate(dict.fromkeys(m for b in sorted(moments, key=lambda b: -b.size) for m in b.basis))
+        }
         image = np.zeros((max(dense, len(place)),) * 2 + (4,))
         for number, block in enumerate(sorted(moments, key=lambda b: b.size)):
             image[np.ix_(*[[place[m] for m in block.basis]] * 2)] = (*COLOURS[number % 10], 1)
@@ -140,7 +168,9 @@ def progress(result: Result, axes: Any = None) -> Figure:
     """The bound and the best value after each step of a search."""
     axes = _axes(axes, "The search", "seconds", "objective")
     better = np.fmax if result.sense == "minimize" else np.fmin
-    elapsed, bound, value = (np.array([step[k] for step in result.steps], dtype=float) for k in ("elapsed", "bound", "value"))
+    elapsed, bound, value = (
+        np.array([step[k] for step in result.steps], dtype=float) for k in ("elapsed", "bound", "value")
+    )
     axes.step(elapsed, better.accumulate(bound), "o-", where="post", label="bound")
     axes.step(elapsed, value, "x--", where="post", label="best value")
     axes.set_xlim(left=0)
@@ -151,7 +181,9 @@ def progress(result: Result, axes: Any = None) -> Figure:
 def comparison(table: Comparison, axes: Any = None) -> Figure:
     """Tightness against time, or the bound where there is no box."""
     measure = "tightness" if any(row["tightness"] is not None for row in table.rows) else "bound"
-    axes = _axes(axes, "Pipelines compared", "seconds", "tightness (lower is tighter)" if measure == "tightness" else measure)
+    axes = _axes(
+        axes, "Pipelines compared", "seconds", "tightness (lower is tighter)" if measure == "tightness" else measure
+    )
     for number, row in enumerate(row for row in table.rows if row[measure] is not None):
         axes.semilogx(row["seconds"], row[measure], "osD^v"[number % 5], markersize=9, label=_plain(row["passes"]))
     if axes.lines:
@@ -165,7 +197,9 @@ def landscape(problem: Problem, result: Result | None = None, axes: Any = None) 
     if len(model.variables) not in (1, 2) or model.is_sos_program:
         raise PopcError("only an objective in one or two variables can be drawn")
     names, numeric = [v.name for v in model.variables], NumericModel(model, implied_bounds(model).box)
-    points = np.array([[point[name] for name in names] for point in (result.points if result else [])]).reshape(-1, len(names))
+    points = np.array([[point[name] for name in names] for point in (result.points if result else [])]).reshape(
+        -1, len(names)
+    )
     reach = 1.6 * np.abs(points).max(initial=0.7)
     low = np.where(np.isfinite(numeric.lower), numeric.lower, np.minimum(-reach, numeric.upper - reach))
     high = np.where(np.isfinite(numeric.upper), numeric.upper, np.maximum(reach, low + reach))
@@ -181,8 +215,13 @@ def landscape(problem: Problem, result: Result | None = None, axes: Any = None) 
     if len(names) == 1:
         axes.plot(grid[0], objective)
         points = np.column_stack((points, np.full(len(points), result.value if result and result.points else 0)))
-    elif len(levels := np.unique(np.quantile(objective.compressed(), np.linspace(0, 1, 17)) if feasible.any() else [])) > 1:
-        filled = axes.contourf(*grid, objective, levels, colors=colormaps["viridis"](np.linspace(0, 1, len(levels) - 1)))
+    elif (
+        len(levels := np.unique(np.quantile(objective.compressed(), np.linspace(0, 1, 17)) if feasible.any() else []))
+        > 1
+    ):
+        filled = axes.contourf(
+            *grid, objective, levels, colors=colormaps["viridis"](np.linspace(0, 1, len(levels) - 1))
+        )
         axes.figure.colorbar(filled, ax=axes, format="%.3g")
         for equation in equations:
             axes.contour(*grid, equation, [0], colors="white")
@@ -202,7 +241,11 @@ def overview(result: Result, relaxation: Relaxation | None = None) -> Figure:
     panels += [partial(exponents, relaxation), partial(graph, relaxation)]
     panels += [partial(blocks, relaxation)] if relaxation.order else []
     panels += [partial(progress, result)] if result.steps else []
-    panels += [partial(landscape, problem, result)] if len(problem.model.variables) in (1, 2) and not problem.model.is_sos_program else []
+    panels += (
+        [partial(landscape, problem, result)]
+        if len(problem.model.variables) in (1, 2) and not problem.model.is_sos_program
+        else []
+    )
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = Figure((5.5 * columns, 4.6 * rows), layout="constrained")

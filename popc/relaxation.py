@@ -52,9 +52,13 @@ def compile(
     return build(problem, passes, order, Settings(limits=limits or Limits()))
 
 
-def build(problem: Problem, passes: Passes, order: int | None, settings: Settings, observe: Observer | None = None) -> Relaxation:
+def build(
+    problem: Problem, passes: Passes, order: int | None, settings: Settings, observe: Observer | None = None
+) -> Relaxation:
     if not isinstance(problem, Problem):
-        raise PopcError("the problem must be a popc.Problem; popc.read and popc.parse make one from a file or from text")
+        raise PopcError(
+            "the problem must be a popc.Problem; popc.read and popc.parse make one from a file or from text"
+        )
     if order is not None and (order != int(order) or order < 1):
         raise PopcError(f"the order must be a whole number from 1, not {order}")
     started = time.perf_counter()
@@ -119,8 +123,19 @@ class Relaxation:
 
     def summary(self) -> Result:
         """The sizes alone, as a result with the status `compiled`."""
-        sizes: dict[str, Any] = {"passes": self.passes, "order": self.order, "moments": self.moments, "blocks": self.blocks}
-        return Result("compiled", self.problem.sense, **sizes, seconds={"compile": self._seconds, "solve": 0.0}, _problem=self.problem)
+        sizes: dict[str, Any] = {
+            "passes": self.passes,
+            "order": self.order,
+            "moments": self.moments,
+            "blocks": self.blocks,
+        }
+        return Result(
+            "compiled",
+            self.problem.sense,
+            **sizes,
+            seconds={"compile": self._seconds, "solve": 0.0},
+            _problem=self.problem,
+        )
 
     def solve(
         self,
@@ -155,7 +170,13 @@ class Relaxation:
             ends = pool.polish(pool.random_starts(8 if len(model.variables) < 200 else 1, outcome.scales))
             if report_curve(result, pool, box, list(ends)):
                 return result
-        conclude(result, pool, outcome.bound, (lambda: [*known.steps, outcome.conclusion()]) if outcome.certified else None, gap)
+        conclude(
+            result,
+            pool,
+            outcome.bound,
+            (lambda: [*known.steps, outcome.conclusion()]) if outcome.certified else None,
+            gap,
+        )
         result.seconds["points"] = time.perf_counter() - started
         return result
 
@@ -166,16 +187,26 @@ class Relaxation:
         if outcome.answer.solution.status == "infeasible" and outcome.answer.passed:
             feasible = compile(Problem.from_model(replace(model, objective=Polynomial())), self.passes, self.order)
             result.status = "unbounded" if feasible.solve(solver).status == "bound" else "no_bound"
-            result.ray = {name: f"{x:.9g}*t" for name, x in zip(names, outcome.answer.solution.dual)} if result.status == "unbounded" else None
+            result.ray = (
+                {name: f"{x:.9g}*t" for name, x in zip(names, outcome.answer.solution.dual)}
+                if result.status == "unbounded"
+                else None
+            )
         if result.status != "bound":
-            result.message = {**ADVICE, "no_bound": "no decisions have a certificate of this kind; try a higher --order or other passes"}.get(result.status)
+            result.message = {
+                **ADVICE,
+                "no_bound": "no decisions have a certificate of this kind; try a higher --order or other passes",
+            }.get(result.status)
             return
         result.bound, result.certified = self.ir.sign * outcome.bound + 0.0, outcome.certified
         result.decisions = dict(zip(names, outcome.answer.solution.dual.tolist()))
         claims = range(sum(c.kind == "nonnegative" for c in model.constraints))
         if dual:
             result._document = lambda: document(
-                model, exact(self.ir.sign * outcome.bound), [[*steps, outcome.conclusion(k)] for k in claims], dual().values[: len(names)]
+                model,
+                exact(self.ir.sign * outcome.bound),
+                [[*steps, outcome.conclusion(k)] for k in claims],
+                dual().values[: len(names)],
             )
 
     def __str__(self) -> str:
@@ -195,16 +226,27 @@ def export_format(path: str | os.PathLike[str]) -> str:
     return extension
 
 
-def attain(outcome: Outcome, pool: Pool, gap: float, thorough: bool, lift: Callable[[np.ndarray], np.ndarray] = np.asarray) -> str | None:
+def attain(
+    outcome: Outcome, pool: Pool, gap: float, thorough: bool, lift: Callable[[np.ndarray], np.ndarray] = np.asarray
+) -> str | None:
     """Polish the points that the moments suggest, and name the test of tightness that they pass, if any.
 
     `lift` takes points of the relaxation's model to those of the pool's.
     """
-    extraction, count = Extraction(outcome.lowered.ir, outcome.moments, outcome.scales, pool.random), len(outcome.scales)
-    samples = (30 if pool.batched else 6 if count < 200 else 1) if thorough else 0
+    extraction, count = (
+        Extraction(outcome.lowered.ir, outcome.moments, outcome.scales, pool.random),
+        len(outcome.scales),
+    )
+    if pool.batched:
+        samples = int(np.clip(6000 / (1 + len(pool.numeric.model.objective.terms)), 2, 30))
+    else:
+        samples = 6 if count < 50 else 1
+    samples *= thorough
     candidates = extraction.candidates(samples if pool.batched else 0, atoms=thorough)
     pool.polish(lift(candidates.points))
-    if pool.value - outcome.bound <= gap * max(1, abs(outcome.bound)) and (candidates.test or pool.batched):
+    if pool.value - outcome.bound <= gap * max(1, abs(outcome.bound)) and (
+        candidates.test or pool.batched or count >= 50
+    ):
         return candidates.test
     if samples:
         pool.polish(lift(extraction.sampled(samples)))

@@ -73,15 +73,25 @@ class Result:
 
         if self._outcome is None or self._problem is None or self.bound is None:
             return []
-        ir, own = self._outcome.lowered.ir, dict(zip((v.name for v in self._problem.model.variables), self._problem.variables))
-        symbols = [own.get(name) or sympy.Symbol(name) for name in map(ir.name, range(len(ir.model.variables) + len(ir.auxiliary)))]
+        ir, own = (
+            self._outcome.lowered.ir,
+            dict(zip((v.name for v in self._problem.model.variables), self._problem.variables)),
+        )
+        symbols = [
+            own.get(name) or sympy.Symbol(name)
+            for name in map(ir.name, range(len(ir.model.variables) + len(ir.auxiliary)))
+        ]
         found = []
         for k, block in enumerate(ir.blocks):
             if isinstance(block, LMI):
                 rows = range(len(block.matrix or (0,)))
                 multiplier = sympy.Matrix([[to_sympy(block.multiplier(r, c), symbols) for c in rows] for r in rows])
                 basis = [to_sympy(Polynomial.monomial(monomial), symbols) for monomial in block.basis]
-                found.append(BlockMatrix(block.origin, multiplier if block.matrix else multiplier[0], basis, matrix(self._outcome, k)))
+                found.append(
+                    BlockMatrix(
+                        block.origin, multiplier if block.matrix else multiplier[0], basis, matrix(self._outcome, k)
+                    )
+                )
         return found
 
     @cached_property
@@ -107,16 +117,31 @@ class Result:
             rows.append(("value", number(self.value, 10) + ("" if self.gap is None else f" (gap {self.gap:.1e})")))
         rows += [("point", listed(point)) for point in self.points[:4]]
         rows += [("", f"and {len(self.points) - 4} more points")] if len(self.points) > 4 else []
-        rows += [(name, listed(values)) for name, values in (("decisions", self.decisions), ("ray", self.ray)) if values]
+        rows += [
+            (name, listed(values)) for name, values in (("decisions", self.decisions), ("ray", self.ray)) if values
+        ]
         for step in self.steps:
             size = f"{step['moments']:,} moments, largest block {step['largest']}"
             rows.append(("step", f"{step['flags']}: bound {number(step['bound'])}, {size}, {step['seconds']:.2f} s"))
         if self.moments and not self.steps:
-            rows.append(("relaxation", self.passes + (f", order {self.order}" if self.order else "") + f", {self.moments:,} moments"))
+            rows.append(
+                (
+                    "relaxation",
+                    self.passes + (f", order {self.order}" if self.order else "") + f", {self.moments:,} moments",
+                )
+            )
             for cone, origin in dict.fromkeys((block["cone"], block["origin"]) for block in self.blocks):
-                sizes = [f"{b['count']} of size {b['size']}" for b in self.blocks if (b["cone"], b["origin"]) == (cone, origin)]
+                sizes = [
+                    f"{b['count']} of size {b['size']}"
+                    for b in self.blocks
+                    if (b["cone"], b["origin"]) == (cone, origin)
+                ]
                 rows.append(("", f"{origin} {cone}: {', '.join(sizes[:6])}{', ...' if len(sizes) > 6 else ''}"))
-        rows += [(name, str(text)) for name, text in (("nodes", self.nodes), ("reproduce", self.reproduce), ("solver", self.solver)) if text]
+        rows += [
+            (name, str(text))
+            for name, text in (("nodes", self.nodes), ("reproduce", self.reproduce), ("solver", self.solver))
+            if text
+        ]
         rows.append(("seconds", ", ".join(f"{name} {seconds:.3f}" for name, seconds in self.seconds.items())))
         return rows + ([("note", self.message)] if self.message else [])
 

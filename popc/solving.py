@@ -50,12 +50,17 @@ def solve(
     for pipeline in ("correlative,chordal", "correlative,tssos:k=max", "signs") if passes == "auto" else (passes,):
         seconds = None if time_limit is None and not searching else max(settings.seconds_left, 1e-3)
         try:
-            found = build(problem, pipeline, order, settings).solve(solver, gap=gap, time_limit=seconds, progress=progress)
+            found = build(problem, pipeline, order, settings).solve(
+                solver, gap=gap, time_limit=seconds, progress=progress
+            )
         except PopcError:
             if result is None:
                 raise
             break
-        if result is None or (found.bound is not None and (result.bound is None or problem.model.sign * (result.bound - found.bound) > gap)):
+        if result is None or (
+            found.bound is not None
+            and (result.bound is None or problem.model.sign * (result.bound - found.bound) > gap)
+        ):
             result = found
         if found.moments > 2000 or not settings.seconds_left:
             break

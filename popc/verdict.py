@@ -44,6 +44,8 @@ def conclude(result: Result, pool: Pool, bound: float, proof: Callable[[], Seque
         result.status, result.certified = "infeasible", True
         result._document = lambda: document(model, None, [proof()])
         return
+    if points and proof and bound > pool.value + max(gap, 1e-4) * max(1, abs(bound)):
+        points = []
     if points:
         value = pool.exact_value(points[0])
         result.value = model.sign * value + 0.0

@@ -77,7 +77,14 @@ def solve(program: ConicProgram, settings: Settings, name: str | None = None) ->
         rows = np.ones(program.matrix.shape[0], dtype=bool)
     model = build(program)
     tolerance = settings.tolerance
-    options = {"*_fsb_tol": tolerance, "*_ipm_opt_tol": tolerance, "primals": None, "duals": None, "solver": name, "verbosity": -1}
+    options = {
+        "*_fsb_tol": tolerance,
+        "*_ipm_opt_tol": tolerance,
+        "primals": None,
+        "duals": None,
+        "solver": name,
+        "verbosity": -1,
+    }
     if math.isfinite(settings.deadline):
         options["timelimit"] = math.ceil(settings.seconds_left)
     dual = np.zeros(len(rows))

@@ -84,7 +84,10 @@ class Method:
         for iteration in range(MOST_ITERATIONS):
             bound = self.constant + self.bound / self.point.tau
             relative = self.error() / max(settings.unit, abs(bound))
-            if relative <= settings.tolerance or bound - np.abs(self.dual_residual).sum() / self.point.tau > settings.cutoff:
+            if (
+                relative <= settings.tolerance
+                or bound - np.abs(self.dual_residual).sum() / self.point.tau > settings.cutoff
+            ):
                 best, least = self.point, 0.0
                 break
             since = 0 if relative < 0.8 * least else since + 1

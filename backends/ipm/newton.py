@@ -40,7 +40,9 @@ class NewtonSystem:
             self.schur.factorize(self.cones.weight)
         return inside
 
-    def _respond(self, dy: np.ndarray, dw: np.ndarray, ds: np.ndarray, target: np.ndarray) -> tuple[Direction, np.ndarray]:
+    def _respond(
+        self, dy: np.ndarray, dw: np.ndarray, ds: np.ndarray, target: np.ndarray
+    ) -> tuple[Direction, np.ndarray]:
         """The direction that follows from ds, and its image (A^T dz, ds on the equations)."""
         scaled, dz = self.cones.complement(ds[self.equations :], target)
         dz = np.concatenate((dw, dz))

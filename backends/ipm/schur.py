@@ -11,6 +11,9 @@ from popc.ir.arrays import spans, starts, triangle
 from popc.ir.conic import Cones
 from popc.ir.limits import Limits
 
+REGULARIZATION = 1e-13
+"""Relative to each diagonal entry. It keeps rounding from growing through tiny pivots, and refinement undoes it."""
+
 
 class SchurSystem:
     """[[A^T (W x W) A, E^T], [E, 0]], for the rows A of the symmetric blocks and the equations E.
@@ -96,6 +99,7 @@ class SchurSystem:
             values[self._diagonal[:variables][diagonal == 0]] += 1e-9 * typical
             values[self._border[0]] += self._border[1]
             values[self._diagonal[variables + self._equations :]] -= weight[self._long] ** -2.0
+        values[self._diagonal] *= 1 + REGULARIZATION
         if self._wide:
             with blas_threads(self._threads):
                 call("factorize", self._factor)

@@ -172,7 +172,9 @@ def _negative(p: fmpq_poly, start: Any, stop: Any, closed: bool) -> bool:
 
 def semidefinite(matrix: list[list[fmpq]]) -> bool:
     size = len(matrix)
-    if any(len(row) != size for row in matrix) or any(matrix[i][j] != matrix[j][i] for i in range(size) for j in range(i)):
+    if any(len(row) != size for row in matrix) or any(
+        matrix[i][j] != matrix[j][i] for i in range(size) for j in range(i)
+    ):
         return False
     if size > 12 and _near_cholesky(matrix):
         return True
@@ -207,7 +209,10 @@ def dominates(outer: list[Poly], inner: Poly, weights: list[fmpq]) -> bool:
     """Whether prod |outer_i / w_i|^w_i >= |inner| everywhere, for single terms and weights that add up to 1."""
     if len(inner) != 1 or any(len(term) != 1 for term in outer) or min(weights) <= 0 or sum(weights) != 1:
         return False
-    ((monomial, size),), terms = inner.items(), [(*next(iter(t.items())), w) for t, w in zip(outer, weights, strict=True)]
+    ((monomial, size),), terms = (
+        inner.items(),
+        [(*next(iter(t.items())), w) for t, w in zip(outer, weights, strict=True)],
+    )
     variables = {*monomial, *(v for m, _, _ in terms for v in m)}
     if any(sum(w * m.count(v) for m, _, w in terms) != monomial.count(v) for v in variables):
         return False

@@ -63,7 +63,9 @@ class Certificate:
     @property
     def _is_one_identity(self) -> bool:
         kinds = {step["kind"] for proof in self.document["proofs"] for step in proof}
-        return "decisions" not in self.document and "conclusion" in kinds and kinds <= {"tighten", "lemma", "conclusion"}
+        return (
+            "decisions" not in self.document and "conclusion" in kinds and kinds <= {"tighten", "lemma", "conclusion"}
+        )
 
     def identity(self) -> Any:
         """The SymPy equation `objective - bound == terms + remainder`, each part nonnegative on the feasible set.
@@ -90,11 +92,19 @@ class Certificate:
             if term["kind"] != "squares" or "matrix" in term:
                 whole = self.problem.expression(Polynomial(state.term({**term, "factors": []})))
                 return [sympy.Mul(*factors, whole, evaluate=False)]
-            rows, basis, squares = [list(map(number, row)) for row in term["gram"]], [Polynomial(state.read(b)) for b in term["basis"]], []
+            rows, basis, squares = (
+                [list(map(number, row)) for row in term["gram"]],
+                [Polynomial(state.read(b)) for b in term["basis"]],
+                [],
+            )
             for k, row in enumerate(rows):
                 if row[k]:
                     root = self.problem.expression(Polynomial.sum(b * (c / row[k]) for b, c in zip(basis, row)))
-                    squares.append(sympy.Mul(self.problem.expression(Polynomial.constant(row[k])), *factors, root**2, evaluate=False))
+                    squares.append(
+                        sympy.Mul(
+                            self.problem.expression(Polynomial.constant(row[k])), *factors, root**2, evaluate=False
+                        )
+                    )
                     rows[k + 1 :] = [[a - b * other[k] / row[k] for a, b in zip(other, row)] for other in rows[k + 1 :]]
             return squares
 

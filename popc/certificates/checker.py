@@ -29,7 +29,9 @@ def fingerprint(problem: Json) -> str:
     """The digest of the problem, whatever the order of its constraints and of their terms."""
     constraints = sorted([kind, sorted(terms)] for kind, terms in problem["constraints"])
     matrices = sorted([[sorted(entry) for entry in row] for row in matrix] for matrix in problem["matrices"])
-    return digest({**problem, "objective": sorted(problem["objective"]), "constraints": constraints, "matrices": matrices})
+    return digest(
+        {**problem, "objective": sorted(problem["objective"]), "constraints": constraints, "matrices": matrices}
+    )
 
 
 def check(problem: Json, certificate: Any) -> fmpq | None:
@@ -98,7 +100,9 @@ class State:
     @staticmethod
     def of(problem: Json) -> State:
         variables = problem["variables"]
-        box = [(-INFINITY if v[2] is None else number(v[2]), INFINITY if v[3] is None else number(v[3])) for v in variables]
+        box = [
+            (-INFINITY if v[2] is None else number(v[2]), INFINITY if v[3] is None else number(v[3])) for v in variables
+        ]
         state = State({}, [], [], box, [variable[1] for variable in variables])
         state.cost = ar.scale(state.read(problem["objective"]), 1 if problem["sense"] == "minimize" else -1)
         for kind, terms in problem["constraints"]:
@@ -177,7 +181,9 @@ class State:
         (generator,) = self.read([["1", term["generator"]]], False)
         low, high, parts = number(term["lower"]), number(term["upper"]), term["intervals"]
         least, greatest = ar.monomial_range(generator, self.box)
-        require(low <= least and greatest <= high and 0 < parts <= 10**6, "a chain does not cover its generator's range")
+        require(
+            low <= least and greatest <= high and 0 < parts <= 10**6, "a chain does not cover its generator's range"
+        )
         coefficients = list(map(number, term["coefficients"]))
         for k in range(parts):
             # With t = l + h s, the partial sums of the coefficients in s are the values at the polytope's vertices.
@@ -252,7 +258,10 @@ class State:
         for sign, bound in zip((1, -1), self.box[variable]):
             if ar.finite(bound):
                 self.assume(ar.scale(ar.total([value, ar.constant(-bound)]), sign))
-        self.box[variable], self.kinds = (fmpq(0), fmpq(0)), [*self.kinds[:variable], "real", *self.kinds[variable + 1 :]]
+        self.box[variable], self.kinds = (
+            (fmpq(0), fmpq(0)),
+            [*self.kinds[:variable], "real", *self.kinds[variable + 1 :]],
+        )
 
     def _rescale(self, step: Json) -> None:
         images = {}

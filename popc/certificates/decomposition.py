@@ -8,9 +8,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from popc.certificates.arithmetic import dominates, semidefinite
-from popc.ir.box import INFINITY, Box, finite
 from popc.certificates.rigorous import Certifier, Levels
 from popc.ir.blocks import GMC, LMI, Block, Dominance, Equations, Polytope, Products
+from popc.ir.box import INFINITY, Box, finite
 from popc.ir.lowering import Lowered
 from popc.ir.polynomial import ONE, Monomial, Polynomial, Rational, exact
 from popc.ir.proof import Chain, Circuit, Multiple, Squares, Term
@@ -69,7 +69,11 @@ class ExactDual:
                 outer = [(term * weight).terms for term, weight in zip(block.outer, z)]
                 inside = min(z[:-1]) >= 0 and (not z[-1] or dominates(outer, {block.inner: z[-1]}, list(block.weights)))
             else:
-                inside = semidefinite(_gram(block, z)) if isinstance(block, LMI) else isinstance(block, Equations) or min(z) >= 0
+                inside = (
+                    semidefinite(_gram(block, z))
+                    if isinstance(block, LMI)
+                    else isinstance(block, Equations) or min(z) >= 0
+                )
             if not inside:
                 return False
         return True
@@ -121,7 +125,9 @@ class ExactDual:
                 found += [Multiple(h, multiplier) for h in [block.equation.substitute(ones)] if h]
             elif isinstance(block, GMC):
                 outer = [term * weight for term, weight in zip(block.outer, z)]
-                found.append(Circuit(plain(block.factors), outer, Polynomial.monomial(block.inner, z[-1]), block.weights))
+                found.append(
+                    Circuit(plain(block.factors), outer, Polynomial.monomial(block.inner, z[-1]), block.weights)
+                )
             elif isinstance(block, Polytope):
                 found.append(Chain(plain(block.factors), block.generator, z, block.lower, block.upper, block.intervals))
         return found

@@ -37,7 +37,9 @@ class Certifier:
         self.lowered, self.cost = lowered, cost
         self.matrix, self.cones = lowered.program.matrix, lowered.program.cones
         ir = lowered.ir
-        self.rounding = EPSILON * (np.bincount(lowered.absolute.indices, minlength=len(cost)) + 64 * bool(ir.quotient) + 4)
+        self.rounding = EPSILON * (
+            np.bincount(lowered.absolute.indices, minlength=len(cost)) + 64 * bool(ir.quotient) + 4
+        )
         extra = [1.0 if kind == "copy" else np.inf for kind in ir.auxiliary]
         lower = np.array([*map(float, box.lower), *(1.0 if kind == "copy" else -np.inf for kind in ir.auxiliary)])
         upper = np.array([*map(float, box.upper), *extra])
@@ -92,7 +94,9 @@ class Certifier:
         for _, rows in self.cones.batches():
             if rows.shape[1] > 1:
                 scaled, roots = _correlations(dual[rows] / doubling(rows.shape[1]))
-                free = roots / np.sqrt(np.abs(np.linalg.inv(scaled + 1e-15 * np.eye(rows.shape[1])).diagonal(axis1=1, axis2=2)))
+                free = roots / np.sqrt(
+                    np.abs(np.linalg.inv(scaled + 1e-15 * np.eye(rows.shape[1])).diagonal(axis1=1, axis2=2))
+                )
                 depths[rows] = free[:, :, None] * free[:, None, :]
         for weights, outer, inner in self.cones.power_rows():
             limit = np.prod((dual[outer] / weights) ** weights)

@@ -74,7 +74,9 @@ class Hulls:
     def _bytes(self, pattern: Pattern) -> int:
         count, length = len(pattern.generators), max(map(len, pattern.generators))
         if pattern.kind == "multilinear":
-            return 600 * 4 ** min(600, len({v for g in pattern.generators for v in g}) if not _independent(pattern.generators) else count)
+            return 600 * 4 ** min(
+                600, len({v for g in pattern.generators for v in g}) if not _independent(pattern.generators) else count
+            )
         if pattern.kind == "circuit":
             return 1000 * count
         entries = comb(count + (pattern.degree + 1) // 2, count) ** 2 * (100 + 100 * count)

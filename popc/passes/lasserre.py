@@ -33,7 +33,9 @@ def bound_conditions(model: Model) -> Iterator[Block]:
         if variable.lower is None and variable.upper is None:
             continue
         x = Polynomial.monomial((number,))
-        sides = [x * sign - bound * sign for sign, bound in ((1, variable.lower), (-1, variable.upper)) if bound is not None]
+        sides = [
+            x * sign - bound * sign for sign, bound in ((1, variable.lower), (-1, variable.upper)) if bound is not None
+        ]
         if variable.lower == variable.upper:
             yield Equations("localizing", (), sides[0], ((),))
         elif variable.kind == "real":

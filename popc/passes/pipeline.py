@@ -8,7 +8,7 @@ from typing import Any
 
 from popc.ir.errors import PopcError, suggestion
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, MatrixConstraint, Model
+from popc.ir.model import Model
 from popc.ir.monomials import Quotient
 from popc.ir.polynomial import Monomial
 from popc.ir.propagation import stated_bounds
@@ -44,7 +44,9 @@ def _parse_pass(text: str) -> Pass:
     if name == "auto":
         raise PopcError("auto chooses the whole pipeline, so it takes no options and no other pass beside it")
     if name not in REGISTRY:
-        raise PopcError(f"there is no pass '{name}'{suggestion(name, [*REGISTRY, 'auto']) or '; --list-passes shows them'}")
+        raise PopcError(
+            f"there is no pass '{name}'{suggestion(name, [*REGISTRY, 'auto']) or '; --list-passes shows them'}"
+        )
     options = {option.name: option for option in fields(REGISTRY[name])}
     chosen = {}
     for setting in settings:
@@ -69,7 +71,9 @@ def _parse_value(name: str, option: Field[Any], text: str) -> Any:
             return int(text)
     except (KeyError, ValueError):
         pass
-    raise PopcError(f"{name}:{option.name} takes {values_of(option) or 'a number'}, not '{text}'{suggestion(text, words)}")
+    raise PopcError(
+        f"{name}:{option.name} takes {values_of(option) or 'a number'}, not '{text}'{suggestion(text, words)}"
+    )
 
 
 def describe_passes() -> Iterator[str]:
@@ -99,7 +103,9 @@ class Compilation:
     """The families of circuits that may still grow, each with the auxiliary variable that its moments carry."""
 
 
-def run_pipeline(ir: MomentIR, passes: Sequence[Pass], order: int | None, observe: Observer | None = None) -> Compilation:
+def run_pipeline(
+    ir: MomentIR, passes: Sequence[Pass], order: int | None, observe: Observer | None = None
+) -> Compilation:
     model, pricings = ir.model, []
     if any(isinstance(step, Local) for step in passes):
         order = order or 1
@@ -111,7 +117,9 @@ def run_pipeline(ir: MomentIR, passes: Sequence[Pass], order: int | None, observ
         hulls = Hulls(ir, "pattern")
         hulls.require_room(model.patterns)
         own = dict.fromkeys(m for pattern in model.patterns for m in monomials_of(pattern))
-        ir = ir.adding([*(b for p in dict.fromkeys(model.patterns) for b in hulls.describe(p)), *ranges(ir, own, "pattern")])
+        ir = ir.adding(
+            [*(b for p in dict.fromkeys(model.patterns) for b in hulls.describe(p)), *ranges(ir, own, "pattern")]
+        )
     ranged = False
     for step in passes:
         if isinstance(step, HierarchyPass) and ir.order is None:

@@ -16,8 +16,8 @@ from popc.ir.basis import FullBasis
 from popc.ir.blocks import Block, Equations, Products, matrix_block
 from popc.ir.box import Box
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, MatrixConstraint, Model
-from popc.ir.polynomial import ONE, Matrix, Monomial, Polynomial, Rational
+from popc.ir.model import Constraint, Model
+from popc.ir.polynomial import ONE, Monomial, Polynomial, Rational
 from popc.passes.base import Pass
 from popc.passes.pipeline import Compilation, Observer, empty_ir, run_pipeline
 
@@ -50,7 +50,9 @@ class SosProgram:
     def renumbered(self, monomial: Monomial) -> Monomial:
         return tuple(self._number[variable] for variable in monomial if variable in self._number)
 
-    def compile(self, passes: Sequence[Pass], order: int | None, limits: Limits, observe: Observer | None) -> Compilation:
+    def compile(
+        self, passes: Sequence[Pass], order: int | None, limits: Limits, observe: Observer | None
+    ) -> Compilation:
         """The first blocks balance the decisions, and the first measures belong to the claims, each in their order."""
         ir = empty_ir(self.domain, limits)
         blocks: list[Block] = []

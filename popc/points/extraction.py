@@ -46,7 +46,9 @@ class Extraction:
             return Candidates(self.mean[None], "rank one")
         if atoms and (joined := self.joined_atoms()):
             return Candidates(np.array(joined), "flat truncation")
-        return Candidates(np.array([self.signed(), np.nan_to_num(self.mean), *self.sampled(samples)]))
+        return Candidates(
+            np.array([self.signed(), *[self.mean] * bool(np.nan_to_num(self.mean).any()), *self.sampled(samples)])
+        )
 
     def signed(self) -> np.ndarray:
         """Sizes from the even moments, and signs that agree with the odd ones, the most decided of them first."""

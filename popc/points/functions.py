@@ -65,7 +65,9 @@ class NumericModel:
         """The cost at a point of the box, or infinity if it violates a constraint."""
         monomials = self.functions.monomials.values(point)
         values = self.functions.matrix @ monomials
-        slack = FEASIBILITY * np.maximum(self._sizes @ np.abs(monomials), self._least_size)
+        # Far out, a tolerance relative to the terms would pass any violation, so there it stops growing.
+        nearby = self._sizes @ self.functions.monomials.values(np.minimum(np.abs(point), 100))
+        slack = FEASIBILITY * np.maximum(np.minimum(self._sizes @ np.abs(monomials), 10 * nearby), self._least_size)
         first, at = 1 + self.inequalities, 1 + self.inequalities + self.equations
         feasible = np.isfinite(values).all() and (values >= -slack)[1:at].all() and (values <= slack)[first:at].all()
         for size in (len(matrix.matrix) for matrix in self.model.matrices):

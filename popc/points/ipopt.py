@@ -30,16 +30,28 @@ class Ipopt:
         for size in (len(constraint.matrix) for constraint in numeric.model.matrices):
             # Principal minors, all of them for a small matrix. The point is checked on the matrix itself afterwards.
             entries, at = casadi.reshape(values[at : at + size * size], size, size), at + size * size
-            minors = [c for k in range(1, size + 1) for c in combinations(range(size), k)] if size <= 4 else [range(k + 1) for k in range(min(size, 7))]
+            minors = (
+                [c for k in range(1, size + 1) for c in combinations(range(size), k)]
+                if size <= 4
+                else [range(k + 1) for k in range(min(size, 7))]
+            )
             rows += [casadi.det(entries[list(minor), list(minor)]) for minor in minors]
         constraints = casadi.densify(casadi.vertcat(*rows))
         self._upper = np.full(constraints.shape[0], np.inf)
         self._upper[numeric.inequalities : numeric.inequalities + numeric.equations] = 0
         options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 300, "max_wall_time": max(seconds, 0.05)}
-        options |= {"bound_relax_factor": 1e-11, "constr_viol_tol": 1e-9, "mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}
+        options |= {
+            "bound_relax_factor": 1e-11,
+            "constr_viol_tol": 1e-9,
+            "mu_init": 1e-3,
+            "bound_push": 1e-4,
+            "bound_frac": 1e-4,
+        }
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "calc_lam_p": False}
         # Ipopt refuses more equations than variables, so there they become narrow ranges.
-        self._width = 1e-10 * (numeric.equations >= len(numeric.lower) - (numeric.discrete | (numeric.lower == numeric.upper)).sum())
+        self._width = 1e-10 * (
+            numeric.equations >= len(numeric.lower) - (numeric.discrete | (numeric.lower == numeric.upper)).sum()
+        )
         problem = {"x": x, "f": casadi.densify(values[0]), "g": constraints}
         self._solver = casadi.nlpsol("local", "ipopt", problem, {"ipopt": options, **quiet})
 

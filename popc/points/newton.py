@@ -21,6 +21,7 @@ class BoxNewton:
         """Each argument has a row for each start."""
         points, n = starts.copy(), self._size
         active = np.arange(len(points))
+        first = np.minimum(1, np.abs(self._cost(points.T)[0]))
         lengths = np.array([4, 1, 0.4, 0.1, 0.02, 2e-3, 1e-4, 1e-6])[:, None, None]
         for _ in range(100):
             x, low, high = points[active], lower[active], upper[active]
@@ -29,16 +30,23 @@ class BoxNewton:
             hessian[:, *self._pairs] = hessian[:, *self._pairs[::-1]] = derivatives[:, n:]
             free = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)) | (low == high))
             roots = np.sqrt(np.abs(hessian).max(axis=2) * 1e-8 + np.abs(hessian.diagonal(axis1=1, axis2=2)))
-            weights = free / np.maximum(roots, np.sqrt(np.abs(gradient) / (np.abs(x) + np.minimum(high - low, 1) + 1e-300)) + 1e-150)
+            weights = free / np.maximum(
+                roots, np.sqrt(np.abs(gradient) / (np.abs(x) + np.minimum(high - low, 1) + 1e-300)) + 1e-150
+            )
             values, vectors = np.linalg.eigh(hessian * weights[:, :, None] * weights[:, None, :])
             along = np.einsum("kij,ki->kj", vectors, gradient * weights) / np.maximum(np.abs(values), 1e-9)
             step = weights * np.einsum("kij,kj->ki", vectors, along)
-            step /= np.maximum(1, (np.abs(step) / np.minimum(high - low + 1e-300, 10 * np.abs(x) + 1e3)).max(axis=1, keepdims=True))
+            step /= np.maximum(
+                1, (np.abs(step) / np.minimum(high - low + 1e-300, 10 * np.abs(x) + 1e3)).max(axis=1, keepdims=True)
+            )
             trials = np.concatenate((x[None], np.clip(x - lengths * step, low, high)))
             costs = np.nan_to_num(self._cost(trials.reshape(-1, n).T), nan=np.inf).reshape(len(trials), -1)
             best, each = costs.argmin(axis=0), np.arange(len(x))
             points[active] = trials[best, each]
-            active = active[(costs[0] - costs[best, each] > 1e-15 * np.abs(costs[0]) + 1e-30) & (np.abs(x).max(axis=1) < 1e30)]
+            active = active[
+                (costs[0] - costs[best, each] > 1e-15 * np.abs(costs[0]) + 1e-20 * first[active])
+                & (np.abs(x).max(axis=1) < 1e30)
+            ]
             if not len(active):
                 break
         return points

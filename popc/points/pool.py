@@ -61,7 +61,9 @@ class Pool:
     def polish(self, starts: np.ndarray) -> np.ndarray:
         """Descend from each start, with its discrete variables rounded and then held. Returns where each ended."""
         numeric = self.numeric
-        starts = np.array([self._flipped(numeric.rounded(start)) for start in np.nan_to_num(starts)]).reshape(starts.shape)
+        starts = np.array([self._flipped(numeric.rounded(start)) for start in np.nan_to_num(starts)]).reshape(
+            starts.shape
+        )
         lower, upper = (np.where(numeric.discrete, starts, side) for side in (numeric.lower, numeric.upper))
         ends = starts.copy()
         step = max(1, len(starts)) if self.batched else 1
@@ -94,11 +96,15 @@ class Pool:
         spread = self.random.normal(size=(count, len(lower))) * scales * self.random.choice([0.5, 1, 3], (count, 1))
         with np.errstate(invalid="ignore"):
             inside = lower + self.random.random(spread.shape) * (upper - lower)
-        edge = np.where(np.isfinite(lower), lower + np.abs(spread), np.where(np.isfinite(upper), upper - np.abs(spread), spread))
+        edge = np.where(
+            np.isfinite(lower), lower + np.abs(spread), np.where(np.isfinite(upper), upper - np.abs(spread), spread)
+        )
         return np.where(np.isfinite(upper - lower), inside, edge)
 
     def optimal_points(self) -> list[np.ndarray]:
         """The distinct points of least cost, with their images under the problem's sign symmetries."""
+        if not self.found:
+            return []
         kept: list[np.ndarray] = []
         numeric = self.numeric
         least = np.minimum(1, numeric.upper - numeric.lower)
@@ -116,7 +122,7 @@ class Pool:
         for value, point in self.found:
             if value <= ceiling:
                 add(point)
-        for flips in SignSymmetry(numeric.model.support()).generators(len(least))[:200] if kept else ():
+        for flips in SignSymmetry(numeric.model.support()).generators(len(least))[:200]:
             for point in list(kept):
                 mirrored = point.copy()
                 mirrored[flips] *= -1

@@ -46,7 +46,7 @@ class Curve:
 
     def describe(self, model: Model) -> dict[str, str]:
         def text(base: Rational, direction: Rational, power: int) -> str:
-            line = (Polynomial.monomial((0,), direction) + base if power else Polynomial.constant(base + direction))
+            line = Polynomial.monomial((0,), direction) + base if power else Polynomial.constant(base + direction)
             return line.format(lambda _: "t" if power == 1 else f"t^{power}" if power > 0 else f"t^({power})")
 
         return {v.name: text(*parts) for v, *parts in zip(model.variables, self.base, self.direction, self.powers)}
@@ -61,7 +61,12 @@ def find_curve(model: Model, box: Box, points: Sequence[np.ndarray], seconds: fl
     conditions = [*one_sided(model), *(g for v in range(count) for g in declared.factors((v,)))]
     for matrix in (constraint.matrix for constraint in model.matrices):
         # Diagonal dominance for large t is enough, whatever the signs off the diagonal.
-        conditions += [row[i] + e * (sign * (len(row) - 1)) if j != i else e for i, row in enumerate(matrix) for j, e in enumerate(row) for sign in (1, -1)]
+        conditions += [
+            row[i] + e * (sign * (len(row) - 1)) if j != i else e
+            for i, row in enumerate(matrix)
+            for j, e in enumerate(row)
+            for sign in (1, -1)
+        ]
     for curve in _candidates(model, box, points):
         power, coefficient = curve.leading(model.cost)
         if power > 0 and coefficient < 0 and all(curve.leading(g)[1] >= 0 for g in conditions):
@@ -72,7 +77,9 @@ def find_curve(model: Model, box: Box, points: Sequence[np.ndarray], seconds: fl
 
 
 def _short(values: np.ndarray, denominator: int) -> list[Rational]:
-    return [fmpq(*Fraction(x).limit_denominator(denominator).as_integer_ratio()) for x in np.nan_to_num(values).tolist()]
+    return [
+        fmpq(*Fraction(x).limit_denominator(denominator).as_integer_ratio()) for x in np.nan_to_num(values).tolist()
+    ]
 
 
 def _candidates(model: Model, box: Box, points: Sequence[np.ndarray]) -> Iterator[Curve]:
@@ -82,9 +89,16 @@ def _candidates(model: Model, box: Box, points: Sequence[np.ndarray]) -> Iterato
     discrete = [variable.kind in ("binary", "spin") for variable in model.variables]
 
     def curve(base: np.ndarray, direction: np.ndarray, powers: np.ndarray) -> Curve:
-        direction = np.where(held, 0, np.where(np.isfinite(lower), abs(direction), np.where(np.isfinite(upper), -abs(direction), direction)))
+        direction = np.where(
+            held,
+            0,
+            np.where(np.isfinite(lower), abs(direction), np.where(np.isfinite(upper), -abs(direction), direction)),
+        )
         start = [min(max(x, low), high) for x, low, high in zip(_short(base, 1000), box.lower, box.upper)]
-        start = [low if flag and x != high and finite(low) else x for x, low, high, flag in zip(start, box.lower, box.upper, discrete)]
+        start = [
+            low if flag and x != high and finite(low) else x
+            for x, low, high, flag in zip(start, box.lower, box.upper, discrete)
+        ]
         return Curve(start, _short(direction, 1000), [int(power) for power in powers])
 
     ones, near = np.ones(count), [point for point in points if np.abs(point).max() < 1e6]
@@ -95,7 +109,9 @@ def _candidates(model: Model, box: Box, points: Sequence[np.ndarray]) -> Iterato
         for top in (2, 3, 4, 6):
             powers = np.rint(top * np.log(np.abs(point) + 1e-300) / np.log(np.abs(point).max()))
             with np.errstate(all="ignore"):
-                yield curve(point * held, point / np.abs(point).max() ** (powers / top) * (powers > -20), powers.clip(-20))
+                yield curve(
+                    point * held, point / np.abs(point).max() ** (powers / top) * (powers > -20), powers.clip(-20)
+                )
     for powers in _vertex_normals(model, held):
         for _ in range(4):
             yield curve(random.uniform(-1, 1, count) * held, random.choice([-1.0, 1.0], count), powers)

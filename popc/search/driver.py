@@ -12,6 +12,7 @@ import numpy as np
 from popc.backends.settings import Settings
 from popc.bounding import bound_relaxation
 from popc.conditioning import variable_scales
+from popc.ir.box import finite
 from popc.ir.errors import LimitError
 from popc.ir.proof import Step
 from popc.ir.propagation import stated_bounds
@@ -109,11 +110,15 @@ class Search:
         ladder, tightened = Ladder(root.model, self.settings), False
         while not self.finished:
             rung = ladder.next()
+            if rung is None and not self.climbed:
+                self._climb(Recipe(parse_pipeline("singleton")), None)
             if self.climbed and (rung is None or rung.seconds > 0.25):
                 if not tightened and len(root.numbers) <= 100:
                     tightened = True
                     self._tighten()
-                budget = math.inf if rung is None else min(rung.seconds, (self.settings.seconds_left - rung.seconds) / 2)
+                budget = (
+                    math.inf if rung is None else min(rung.seconds, (self.settings.seconds_left - rung.seconds) / 2)
+                )
                 self._branch(self._node_recipe(), workers, budget)
             if rung is None or self.finished:
                 break
@@ -135,7 +140,9 @@ class Search:
     def _tighten(self) -> None:
         trial = replace(self.root, steps=list(self.root.steps))
         ceiling = self.levels()[0]
-        trial.tighten_by_lps(ceiling, replace(self.settings, deadline=time.time() + min(2, self.settings.seconds_left / 8)), False)
+        trial.tighten_by_lps(
+            ceiling, replace(self.settings, deadline=time.time() + min(2, self.settings.seconds_left / 8)), False
+        )
         if not trial.empty:
             self.root.model, self.root.steps, self._ceiling = trial.model, trial.steps, min(ceiling, self._ceiling)
 
@@ -150,12 +157,25 @@ class Search:
             ladder.last = outcome
         if not self.climbed or bound > max(c.bound for c in self.climbed):
             result.passes, result.order = ",".join(map(str, recipe.passes)), lowered.ir.order
-            result.moments, result.blocks, result.solver = len(lowered.monomials), lowered.ir.census(), outcome.answer.solver
+            result.moments, result.blocks, result.solver = (
+                len(lowered.monomials),
+                lowered.ir.census(),
+                outcome.answer.solver,
+            )
             changed = any(type(step).__name__ != "Suppose" for step in self.root.steps)
-            result.reproduce, result._outcome = recipe.flags + " --branch" * changed, None if changed or leaf.steps else outcome
+            result.reproduce, result._outcome = (
+                recipe.flags + " --branch" * changed,
+                None if changed or leaf.steps else outcome,
+            )
         self.climbed.append(Climbed(recipe, bound, time.time() - started, proof and [*self.root.steps, *proof]))
         if outcome.status == "bound":
-            result.tightness_test = attain(outcome, self.pool, self.options.gap, not self.finished or self.pool.batched, lambda p: self.root.lift(leaf.lift(p)))
+            result.tightness_test = attain(
+                outcome,
+                self.pool,
+                self.options.gap,
+                not self.finished or self.pool.batched,
+                lambda p: self.root.lift(leaf.lift(p)),
+            )
         elif outcome.status != "infeasible" and len(self.climbed) == 1:
             report_curve(result, self.pool, stated_bounds(self.model).box, self._escapes)
         largest = max((block.size for block in lowered.ir.blocks if block.cone != "lp"), default=1)
@@ -170,7 +190,11 @@ class Search:
         """Circuits where variables lack a sign, since an orthant lets them use every term. Otherwise a strong, quick rung."""
         usable = [c for c in self.climbed if "at=" not in c.recipe.flags]
         first, box = usable[0], self.root.box
-        if first.recipe.passes[0].name == "circuit" and math.isfinite(first.bound) and not any(map(box.bounded, range(len(box.lower)))):
+        if (
+            first.recipe.passes[0].name == "circuit"
+            and math.isfinite(first.bound)
+            and not any(map(box.bounded, range(len(box.lower))))
+        ):
             return first.recipe
         usable = [c for c in usable if c.recipe.moves_freely] or usable
         quick = [c for c in usable if c.seconds <= max(0.05, 3 * min(c.seconds for c in usable))]
@@ -196,7 +220,9 @@ class Search:
             self._polishing += time.time() - before
             self.result.seconds["solve"] += found.seconds
             if self.settings.progress:
-                self.settings.progress(f"{tree.nodes} nodes, bound {self.model.sign * self.bound:.7g}, value {self.model.sign * self.pool.value:.7g}")
+                self.settings.progress(
+                    f"{tree.nodes} nodes, bound {self.model.sign * self.bound:.7g}, value {self.model.sign * self.pool.value:.7g}"
+                )
 
         tree.grow(min(started + budget, self.settings.deadline), self.levels, seen)
         step = next(step for step in self.result.steps if step["flags"] == recipe.flags)
@@ -208,11 +234,16 @@ class Search:
         if result.status == "unbounded":
             return result
         found = [(c.bound, c.proof) for c in self.climbed]
+        if not self.root.empty and finite(least := -self.root.box.supremum(-self.root.model.cost)):
+            found.append((min(math.nextafter(float(least), -math.inf), self._ceiling), self.root.steps))
         if self.tree:
             result.nodes, (bound, steps) = self.tree.nodes, self.tree.best(certified=True)
             if self.tree.estimate > max(bound for bound, _ in found):
                 result.reproduce, result.tightness_test = f"{self.tree.job.recipe.flags} --branch", "branch and bound"
-            found += [(min(bound, self._ceiling), [*self._tree_steps, *steps]), (min(self.tree.best(certified=False)[0], self._ceiling), None)]
+            found += [
+                (min(bound, self._ceiling), [*self._tree_steps, *steps]),
+                (min(self.tree.best(certified=False)[0], self._ceiling), None),
+            ]
         cutoff = self.levels()[1]
         # Of the bounds that close the gap a certified one is best, and otherwise the highest.
         bound, proof = max(found, key=lambda f: (min(f[0], cutoff), f[1] is not None, f[0]), default=(-math.inf, None))

@@ -55,8 +55,18 @@ class Ladder:
         """The outcome of the rung climbed last."""
         box, degree = Box.of(model.variables), model.degree
         curved = {v for monomial in model.support() if len(monomial) > 1 for v in monomial}
-        linear = any(v.lower is not None or v.upper is not None for v in model.variables) or any(g.degree == 1 for g in model.inequalities)
-        self._extras = ",products" * linear + ",mccormick" * (degree > 2 and all(map(box.bounded, curved)))
+        linear = any(v.lower is not None or v.upper is not None for v in model.variables) or any(
+            g.degree == 1 for g in model.inequalities
+        )
+        # Products of bounds say little about a large problem with no linear constraints, and cost more than its matrices.
+        large = (
+            len(model.variables) > 30
+            and not any(c.polynomial.degree == 1 for c in model.constraints)
+            and bool(model.constraints)
+        )
+        self._extras = (
+            "" if large else ",products" * linear + ",mccormick" * (degree > 2 and all(map(box.bounded, curved)))
+        )
         self._waiting = [self._local(), self._dense(), *([self._term_sparse()] if degree > 2 else [])]
         self._heads: list[Rung] = []
         boxed = all(map(box.bounded, range(len(model.variables))))
@@ -72,7 +82,12 @@ class Ladder:
             yield Recipe(parse_pipeline(passes))
 
     def _term_sparse(self) -> Iterator[Recipe]:
-        for passes in ("correlative,chordal", "correlative,chordal:k=2", "correlative,tssos", "correlative,tssos:k=max"):
+        for passes in (
+            "correlative,chordal",
+            "correlative,chordal:k=2",
+            "correlative,tssos",
+            "correlative,tssos:k=max",
+        ):
             yield Recipe(parse_pipeline(passes), lowest_order(self.model))
 
     def _dense(self) -> Iterator[Recipe]:
@@ -94,12 +109,19 @@ class Ladder:
             functions = Functions([constraint.polynomial for constraint in ir.model.constraints])
             point = Extraction(ir, outcome.moments, outcome.scales, np.random.default_rng(0)).signed()
             moments = np.nan_to_num(outcome.moments(list(functions.monomials.monomials)))
-            mismatch = np.abs(functions.matrix @ moments - functions(point)) / (abs(functions.matrix) @ functions.monomials.values(outcome.scales))
+            mismatch = np.abs(functions.matrix @ moments - functions(point)) / (
+                abs(functions.matrix) @ functions.monomials.values(outcome.scales)
+            )
             scopes = {ir.model.constraints[k].polynomial.variables for k in raised}
             fresh = []
             for k in np.argsort(-mismatch).tolist():
                 constraint = ir.model.constraints[k].polynomial
-                if mismatch[k] > 1e-7 and constraint.degree <= 2 and len(constraint.variables) <= 12 and constraint.variables not in scopes:
+                if (
+                    mismatch[k] > 1e-7
+                    and constraint.degree <= 2
+                    and len(constraint.variables) <= 12
+                    and constraint.variables not in scopes
+                ):
                     scopes.add(constraint.variables)
                     fresh.append(k)
             if not fresh:
@@ -114,7 +136,9 @@ class Ladder:
                 # Planning must itself be quick, and what a pass has to list is a fair measure of its time.
                 memory = min(self.settings.limits.memory_bytes() / 1e9, 0.01 + self.settings.seconds_left / 40)
                 try:
-                    ir = run_pipeline(empty_ir(self.model, replace(self.settings.limits, memory=memory)), recipe.passes, recipe.order).ir
+                    ir = run_pipeline(
+                        empty_ir(self.model, replace(self.settings.limits, memory=memory)), recipe.passes, recipe.order
+                    ).ir
                 except LimitError:
                     continue
                 self._heads.append(Rung(recipe, predicted_seconds(ir), rest))

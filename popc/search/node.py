@@ -46,7 +46,10 @@ class Recipe:
             leaf.eliminate(by_equations=False)
             leaf.tidy()
         # A box around zero is well conditioned as it is, and may have symmetries that a move would hide.
-        lopsided = any(v.lower is not None and v.upper is not None and abs(v.lower + v.upper) > (v.upper - v.lower) / 2 for v in model.variables)
+        lopsided = any(
+            v.lower is not None and v.upper is not None and abs(v.lower + v.upper) > (v.upper - v.lower) / 2
+            for v in model.variables
+        )
         if self.moves_freely and lopsided and (model.degree <= 4 or len(model.variables) <= 6):
             leaf.centre()
         return leaf, compile_model(leaf.model, self.passes, self.order, settings)
@@ -106,7 +109,9 @@ def leaf_proof(leaf: Reduction, outcome: Outcome) -> list[Step] | None:
     return [*leaf.steps, *stated_bounds(leaf.model).steps, outcome.conclusion()] if outcome.certified else None
 
 
-def _split(leaf: Reduction, outcome: Outcome, extraction: Extraction, node: Evaluation, root: Box) -> tuple[int, Rational] | None:
+def _split(
+    leaf: Reduction, outcome: Outcome, extraction: Extraction, node: Evaluation, root: Box
+) -> tuple[int, Rational] | None:
     """Split the variable whose monomials' moments disagree most with the point that the first moments give."""
     model, mean = leaf.model, np.nan_to_num(extraction.mean)
     lower, upper = (np.array([float(side[k]) for k in leaf.numbers]) for side in (node.box.lower, node.box.upper))
@@ -123,8 +128,16 @@ def _split(leaf: Reduction, outcome: Outcome, extraction: Extraction, node: Eval
                     holds[list(monomial)] |= len(monomial) > 1
         discrete = np.array([v.kind != "real" for v in model.variables], dtype=bool)
         whole = np.array([float(root.upper[k]) - float(root.lower[k]) for k in leaf.numbers])
-        share = np.where(np.isfinite(upper - lower), (upper - lower) / np.minimum(whole, 2 * np.maximum(abs(lower), abs(upper)) + 1), 1)
-        spread = np.nan_to_num(np.sqrt(np.abs(extraction.size**2 - mean**2)) / outcome.scales) if extraction.has_squares else 1
+        share = np.where(
+            np.isfinite(upper - lower),
+            (upper - lower) / np.minimum(whole, 2 * np.maximum(abs(lower), abs(upper)) + 1),
+            1,
+        )
+        spread = (
+            np.nan_to_num(np.sqrt(np.abs(extraction.size**2 - mean**2)) / outcome.scales)
+            if extraction.has_squares
+            else 1
+        )
         scores = (scores * (np.minimum(spread, 1) + 0.05) + 1e-12 * holds) * np.nan_to_num(share) ** 0.25
         scores += discrete * (np.minimum(mean - lower, upper - mean).clip(0, 1) + 1e-9)
     signless = holds & np.isinf(lower) & np.isinf(upper)

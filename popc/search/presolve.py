@@ -26,7 +26,10 @@ from popc.points.functions import Functions
 
 def on_box(model: Model, box: Box) -> Model:
     ends = zip(model.variables, box.lower, box.upper)
-    return replace(model, variables=tuple(replace(v, lower=a if finite(a) else None, upper=b if finite(b) else None) for v, a, b in ends))
+    return replace(
+        model,
+        variables=tuple(replace(v, lower=a if finite(a) else None, upper=b if finite(b) else None) for v, a, b in ends),
+    )
 
 
 @dataclass
@@ -44,7 +47,9 @@ class Reduction:
     @staticmethod
     def of(model: Model) -> Reduction:
         numbers = list(range(len(model.variables)))
-        return Reduction(model.mapped(Quotient.of(model).polynomial), [Polynomial.monomial((k,)) for k in numbers], numbers)
+        return Reduction(
+            model.mapped(Quotient.of(model).polynomial), [Polynomial.monomial((k,)) for k in numbers], numbers
+        )
 
     @property
     def box(self) -> Box:
@@ -61,7 +66,10 @@ class Reduction:
         if not np.isfinite(cutoff):
             return self.model
         self.steps.append(Suppose(exact(cutoff)))
-        return replace(self.model, constraints=(*self.model.constraints, Constraint("inequality", -self.model.cost + exact(cutoff))))
+        return replace(
+            self.model,
+            constraints=(*self.model.constraints, Constraint("inequality", -self.model.cost + exact(cutoff))),
+        )
 
     def propagate(self, cutoff: float = np.inf) -> None:
         self._adopt(implied_bounds(self._with_cutoff(cutoff)))
@@ -70,7 +78,12 @@ class Reduction:
         """Minimize and maximize each variable of a nonlinear term over a linear relaxation."""
         model, box = self.model, self.box
         nonlinear = sorted({v for monomial in model.support() if len(monomial) > 1 for v in monomial})
-        wanted = [(v, s) for v in nonlinear for s in (1, -1) if not (only_unbounded and finite((box.lower if s > 0 else box.upper)[v]))]
+        wanted = [
+            (v, s)
+            for v in nonlinear
+            for s in (1, -1)
+            if not (only_unbounded and finite((box.lower if s > 0 else box.upper)[v]))
+        ]
         if self.empty or not wanted or not model.constraints or model.matrices:
             return
         model = replace(self._with_cutoff(cutoff), patterns=())
@@ -84,7 +97,11 @@ class Reduction:
                 continue
             cost, x = np.zeros(len(lowered.monomials)), Polynomial.monomial((variable,), sign)
             cost[column] = sign
-            one = replace(lowered, ir=replace(lowered.ir, cost=x), program=ConicProgram(cost, lowered.program.matrix, lowered.program.cones))
+            one = replace(
+                lowered,
+                ir=replace(lowered.ir, cost=x),
+                program=ConicProgram(cost, lowered.program.matrix, lowered.program.cones),
+            )
             outcome = bound_relaxation(one, state.box, "highs", settings)
             if outcome.status == "bound" and outcome.certified:
                 lemma, at = Lemma(x - exact(outcome.bound), outcome.conclusion().terms), len(state.steps)
@@ -107,7 +124,12 @@ class Reduction:
         box, kept = self.box, dict[Polynomial, Constraint]()
         for constraint in self.model.constraints:
             g = constraint.polynomial.normalized()
-            interval = len(g.variables) == 1 and g.degree == 2 and g.coefficient(g.variables * 2) < 0 and box.bounded(g.variables[0])
+            interval = (
+                len(g.variables) == 1
+                and g.degree == 2
+                and g.coefficient(g.variables * 2) < 0
+                and box.bounded(g.variables[0])
+            )
             if not g or (constraint.kind == "inequality" and (interval or box.supremum(-g) <= 0)):
                 continue
             if -g in kept:
@@ -179,4 +201,6 @@ class Reduction:
             if len(self.numbers) == count or not settings.seconds_left:
                 break
         self.tidy()
-        self.tighten_by_lps(np.inf, replace(settings, deadline=time.time() + settings.seconds_left / 10), only_unbounded=True)
+        self.tighten_by_lps(
+            np.inf, replace(settings, deadline=time.time() + settings.seconds_left / 10), only_unbounded=True
+        )

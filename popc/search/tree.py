@@ -46,7 +46,9 @@ class Tree:
     @property
     def estimate(self) -> float:
         """The least bound of a leaf."""
-        return min([self._closed, *(entry[0] for entry in self._open[:1]), *(task[0] for task in self._running.values())])
+        return min(
+            [self._closed, *(entry[0] for entry in self._open[:1]), *(task[0] for task in self._running.values())]
+        )
 
     def grow(self, until: float, levels: Callable[[], tuple[float, float]], seen: Callable[[Evaluation], None]) -> None:
         """`levels` gives the incumbent and the cutoff of the moment, and `seen` is told of each node."""

@@ -84,7 +84,9 @@ class Workers:
             self._executor.shutdown(cancel_futures=True)
 
 
-def map_in_order(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], jobs: int, scheduler: str | None) -> Iterator[Any]:
+def map_in_order(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], jobs: int, scheduler: str | None
+) -> Iterator[Any]:
     workers = Workers(jobs, scheduler)
     try:
         for future, task in [(workers.submit(function, *task), task) for task in tasks]:

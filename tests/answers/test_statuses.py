@@ -17,7 +17,9 @@ def test_signs_hidden_by_term_sparsity_are_recovered():
 
 
 def test_atoms_are_joined_across_cliques():
-    result = solved("(x - 1)^2*(x - 2)^2 + (y - x)^2 + (z - y - 1)^2\n-3 <= x <= 3\ny^2 <= 9\nz^2 <= 16", "correlative", 3)
+    result = solved(
+        "(x - 1)^2*(x - 2)^2 + (y - x)^2 + (z - y - 1)^2\n-3 <= x <= 3\ny^2 <= 9\nz^2 <= 16", "correlative", 3
+    )
     assert coordinates(result) == [(1, 1, 2), (2, 2, 3)]
 
 
@@ -42,7 +44,9 @@ def test_infeasibility_is_proved(constraints, passes):
 
 
 @pytest.mark.parametrize("passes", ["dense", "auto"])
-@pytest.mark.parametrize("text", ["x^5 + x^2", "x^2*y^2 + y^4 - x^2*y", "minimize -x\nx - y == 1", "maximize x\ny >= x^2"])
+@pytest.mark.parametrize(
+    "text", ["x^5 + x^2", "x^2*y^2 + y^4 - x^2*y", "minimize -x\nx - y == 1", "maximize x\ny >= x^2"]
+)
 def test_unboundedness_comes_with_a_curve(text, passes):
     problem = popc.parse(text)
     result = popc.solve(problem, passes)
@@ -61,7 +65,9 @@ def test_coefficients_far_apart():
 def test_gram_matrices_reproduce_the_objective():
     problem = example("quartic")
     result = popc.solve(problem, "tssos")
-    total = sum((sympy.Matrix(b.basis).T * b.matrix * sympy.Matrix(b.basis))[0] * b.multiplier for b in result.gram_matrices)
+    total = sum(
+        (sympy.Matrix(b.basis).T * b.matrix * sympy.Matrix(b.basis))[0] * b.multiplier for b in result.gram_matrices
+    )
     assert max(map(abs, sympy.Poly(problem.objective - result.bound - total).coeffs())) < 1e-5
     assert all(np.linalg.eigvalsh(b.matrix)[0] > -1e-6 for b in result.moment_matrices)
 
@@ -71,7 +77,9 @@ def test_sums_of_squares_programs():
     assert result.decisions == {"t": pytest.approx(-4, abs=1e-5)}
     assert result.certificate.verify() == result.bound <= -4
     assert popc.solve(example("lyapunov")).decisions == pytest.approx({"a": 1, "b": 2}, abs=1e-5)
-    assert solved("decision t\nvar x in [1, 2]\nminimize t\nnonnegative t*x - 3", "dense").bound == pytest.approx(3, abs=1e-5)
+    assert solved("decision t\nvar x in [1, 2]\nminimize t\nnonnegative t*x - 3", "dense").bound == pytest.approx(
+        3, abs=1e-5
+    )
     assert solved("var x\ndecision t\nmaximize t\nnonnegative x^2 + t", "dense").status == "unbounded"
 
 

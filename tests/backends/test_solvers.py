@@ -29,7 +29,9 @@ def test_power_cones(solver):
 
 
 def test_no_interior():
-    assert solved("minimize x + y\nx^2 + y^2 >= 2\nx^2 + y^2 <= 2", "dense", 3, solver="ipm").bound == pytest.approx(-2, abs=1e-5)
+    assert solved("minimize x + y\nx^2 + y^2 >= 2\nx^2 + y^2 <= 2", "dense", 3, solver="ipm").bound == pytest.approx(
+        -2, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -37,7 +39,11 @@ def test_ipm_finds_a_planted_optimum(seed):
     """Complementary S and Z make y optimal. The larger cases take the sparse factorization, with a border."""
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 12, 3 + 15 * seed)
-    cones, s, z = Cones(seed, 20, sizes), [np.zeros(seed), np.arange(20.0) % 2], [rng.normal(size=seed), 1 - np.arange(20.0) % 2]
+    cones, s, z = (
+        Cones(seed, 20, sizes),
+        [np.zeros(seed), np.arange(20.0) % 2],
+        [rng.normal(size=seed), 1 - np.arange(20.0) % 2],
+    )
     for n in sizes:
         q = np.linalg.qr(rng.normal(size=(n, n)))[0]
         s.append((q[:, : n // 2] @ q[:, : n // 2].T)[np.tril_indices(n)])
@@ -45,7 +51,9 @@ def test_ipm_finds_a_planted_optimum(seed):
     s, z, m = np.concatenate(s), np.concatenate(z), 10 + 80 * seed
     a = np.zeros((len(s), m))
     for _ in range(3):
-        a[np.arange(len(s)), (np.arange(len(s)) * m // len(s) + rng.integers(0, 9, len(s))) % m] = rng.normal(size=len(s))
+        a[np.arange(len(s)), (np.arange(len(s)) * m // len(s) + rng.integers(0, 9, len(s))) % m] = rng.normal(
+            size=len(s)
+        )
     a[[0, seed + 1]] = rng.normal(size=(2, m))
     y = rng.normal(size=m)
     program = ConicProgram(np.append(0, z @ a), sparse.csr_array(np.column_stack((s - a @ y, a))), cones)
@@ -71,7 +79,9 @@ def test_highs_takes_linear_programs_only():
 
 
 @pytest.mark.skipif(not shutil.which("csdp"), reason="csdp is not installed")
-@pytest.mark.parametrize(("text", "passes"), [(DEPENDENT, "dense"), (box_problem(1), "circuit"), (box_problem(2), "hybrid")])
+@pytest.mark.parametrize(
+    ("text", "passes"), [(DEPENDENT, "dense"), (box_problem(1), "circuit"), (box_problem(2), "hybrid")]
+)
 def test_csdp_reads_sdpa_files(text, passes, tmp_path):
     relaxation, path = popc.compile(popc.parse(text), passes), tmp_path / "p.dat-s"
     relaxation.write(path)
@@ -83,7 +93,9 @@ def test_csdp_reads_sdpa_files(text, passes, tmp_path):
 
 
 def test_picos_reads_cbf_files(tmp_path):
-    popc.compile(popc.parse(DEPENDENT.replace("\n2*z == 0", "").replace("\nz == 0", "")), "dense").write(tmp_path / "p.cbf")
+    popc.compile(popc.parse(DEPENDENT.replace("\n2*z == 0", "").replace("\nz == 0", "")), "dense").write(
+        tmp_path / "p.cbf"
+    )
     problem = picos.import_cbf(str(tmp_path / "p.cbf"))[0]
     problem.solve(solver="cvxopt")
     assert problem.value == pytest.approx(5, abs=1e-5)
@@ -95,7 +107,10 @@ def test_cbf_has_power_cones(tmp_path):
     assert "@0:POW 4\n" in text
 
 
-@pytest.mark.parametrize(("name", "passes", "value"), [("ellipse", "tssos,chain", -0.125), ("motzkin", "circuit", 0), ("max_cut", "dense", 12.5)])
+@pytest.mark.parametrize(
+    ("name", "passes", "value"),
+    [("ellipse", "tssos,chain", -0.125), ("motzkin", "circuit", 0), ("max_cut", "dense", 12.5)],
+)
 def test_to_picos(name, passes, value):
     problem = popc.compile(example(name), passes).to_picos()
     problem.solve(solver="cvxopt")

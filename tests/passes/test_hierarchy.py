@@ -17,7 +17,8 @@ from popc.passes.hierarchy.newton import half_polytope
 
 
 @pytest.mark.parametrize(
-    ("passes", "blocks"), [("dense", {10: 1}), ("tssos", {6: 1, 2: 2}), ("tssos:k=2", {6: 1, 4: 1}), ("signs", {6: 1, 4: 1})]
+    ("passes", "blocks"),
+    [("dense", {10: 1}), ("tssos", {6: 1, 2: 2}), ("tssos:k=2", {6: 1, 4: 1}), ("signs", {6: 1, 4: 1})],
 )
 def test_tssos_example_4_3(passes, blocks):
     relaxation = popc.compile(example("quartic"), passes)
@@ -55,7 +56,9 @@ def test_newton_polytope_against_one_lp_for_each_point(seed):
     vertices = np.array([[1, *(m.count(v) for v in range(3))] for m in ((), *support)]).T
     candidates = [m for k in range(6) for m in itertools.combinations_with_replacement(range(3), k)]
     cost = np.zeros(vertices.shape[1])
-    inside = [m for m in candidates if linprog(cost, A_eq=vertices, b_eq=[1, *(2 * m.count(v) for v in range(3))]).success]
+    inside = [
+        m for m in candidates if linprog(cost, A_eq=vertices, b_eq=[1, *(2 * m.count(v) for v in range(3))]).success
+    ]
     assert list(half_polytope(support, 3, 5)) == inside
 
 
@@ -66,7 +69,9 @@ def test_chordal_cliques_are_those_of_a_chordal_supergraph(rule, seed):
     edges = [rng.sample(range(12), 2) for _ in range(20)]
     cliques = chordal_cliques(graph_of(12, edges), rule, merge=seed % 2)
     assert all(any(set(edge) <= set(clique) for clique in cliques) for edge in edges)
-    assert sorted(maximal_cliques(graph_of(12, cliques))) == cliques == chordal_cliques(graph_of(12, cliques), "perfect")
+    assert (
+        sorted(maximal_cliques(graph_of(12, cliques))) == cliques == chordal_cliques(graph_of(12, cliques), "perfect")
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -98,12 +103,19 @@ def test_local_raises_the_order_only_where_asked():
 
 
 def test_matrix_inequality():
-    assert solved("minimize x + y\npsd [[1 + x, y], [y, 1 - x]]", "tssos", 2).bound == pytest.approx(-(2**0.5), abs=1e-5)
+    assert solved("minimize x + y\npsd [[1 + x, y], [y, 1 - x]]", "tssos", 2).bound == pytest.approx(
+        -(2**0.5), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(
     ("passes", "message"),
-    [("tsos", "did you mean 'tssos'"), ("chordal:mrege", "did you mean 'merge'"), ("tssos:k=0", "from 1 or max"), ("newton", "write prune")],
+    [
+        ("tsos", "did you mean 'tssos'"),
+        ("chordal:mrege", "did you mean 'merge'"),
+        ("tssos:k=0", "from 1 or max"),
+        ("newton", "write prune"),
+    ],
 )
 def test_a_pass_says_why_it_cannot_apply(passes, message):
     with pytest.raises(popc.PopcError, match=message):

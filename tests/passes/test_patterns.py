@@ -38,7 +38,9 @@ def blocks_of(text):
     problem = popc.parse(text + "\nminimize 0")
     shown = problem.expression
     return [
-        sympy.Matrix([list(map(shown, row)) for row in b.entries()]) if isinstance(b, LMI) else set(map(shown, b.rows()))
+        sympy.Matrix([list(map(shown, row)) for row in b.entries()])
+        if isinstance(b, LMI)
+        else set(map(shown, b.rows()))
         for b in popc.compile(problem, "singleton").ir.blocks[:-1]
     ]
 
@@ -93,7 +95,9 @@ def test_one_pattern_is_exact_on_a_box_around_zero(passes, monomials, pattern, s
 @pytest.mark.parametrize("passes", ["chain", "shifted"])
 def test_the_polyhedral_form_approaches_the_exact_one(passes):
     text = "var x in [-1, 1], y in [-1, 2]\nminimize x^4 - x^2 + x/3 + x^2*y - x*y"
-    coarse, fine, exact = (solved(text, passes + form) for form in (":form=lp:intervals=2", ":form=lp:intervals=64", ""))
+    coarse, fine, exact = (
+        solved(text, passes + form) for form in (":form=lp:intervals=2", ":form=lp:intervals=64", "")
+    )
     assert coarse.bound < fine.bound <= exact.bound + 1e-7 < fine.bound + 0.02
     assert fine.certificate.verify() == fine.bound
 

@@ -71,7 +71,11 @@ def test_one_failure_does_not_lose_a_comparison():
 
 @pytest.mark.parametrize(
     ("arguments", "name", "start"),
-    [([], "a.png", b"\x89PNG"), (["--passes", "shifted:form=lp,dsos"], "a.svg", b"<?xml"), (["--compare", "chain; dense"], "a.pdf", b"%PDF")],
+    [
+        ([], "a.png", b"\x89PNG"),
+        (["--passes", "shifted:form=lp,dsos"], "a.svg", b"<?xml"),
+        (["--compare", "chain; dense"], "a.pdf", b"%PDF"),
+    ],
 )
 def test_plots(capsys, tmp_path, arguments, name, start):
     (tmp_path / "p.pop").write_text(box_problem(0))

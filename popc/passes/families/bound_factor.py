@@ -33,7 +33,9 @@ class BoundFactor(PatternPass):
         ir.limits.check_memory(300 * terms * comb(len(factors) + degree, degree), "the products of bound-factor")
         # Where some variable has two bounds their factors add up to a constant, so the longest products imply the rest.
         lowest = degree if any(ir.box.bounded(v) and ir.box.lower[v] < ir.box.upper[v] for v in variables) else 1
-        yield Products(self.name, tuple(p for k in range(lowest, degree + 1) for p in combinations_with_replacement(factors, k)))
+        yield Products(
+            self.name, tuple(p for k in range(lowest, degree + 1) for p in combinations_with_replacement(factors, k))
+        )
         for h in ir.model.equations:
             if 0 < h.degree < degree:
                 yield Equations(self.name, (), h, FullBasis(variables, degree - h.degree, ir.quotient.variables))

@@ -42,4 +42,6 @@ class Chain(ChainPass):
 
     def blocks(self, ir: MomentIR) -> Iterable[Block]:
         chains = rays(ir.model.support())
-        return self.hulls(ir).family(chain_pattern(generator, even(max(degrees))) for generator, degrees in chains.items())
+        return self.hulls(ir).family(
+            chain_pattern(generator, even(max(degrees))) for generator, degrees in chains.items()
+        )

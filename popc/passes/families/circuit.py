@@ -52,15 +52,21 @@ class Pricing:
         # A nonnegative term that no constraint holds is never paid for by others.
         constrained = {m for p in list(ir.model.polynomials())[1:] for m in p.terms}
         self.inner = [
-            m
-            for m in support
-            if m not in signed or m in constrained or ir.cost.terms[m] * signed[m].terms[m] < 0
+            m for m in support if m not in signed or m in constrained or ir.cost.terms[m] * signed[m].terms[m] < 0
         ]
         by_first: dict[int, list[int]] = {}
         for number, monomial in enumerate(self.outer[1:], 1):
             by_first.setdefault(monomial[0], []).append(number)
         self._candidates = [
-            [0, *(k for v in scope for k in by_first.get(v, ()) if scope.issuperset(self.outer[k]) and self.outer[k] != m)]
+            [
+                0,
+                *(
+                    k
+                    for v in scope
+                    for k in by_first.get(v, ())
+                    if scope.issuperset(self.outer[k]) and self.outer[k] != m
+                ),
+            ]
             for m, scope in ((m, set(m)) for m in self.inner)
         ]
         self._seen: set[Pattern] = set()

@@ -31,7 +31,10 @@ class Correlative(HierarchyPass):
         graph = graph_of(len(ir.model.variables), (*ir.cost.terms, *scopes))
         cliques = Cliques(chordal_cliques(graph, "perfect" if self.rule == "degree" else self.rule, self.merge))
         localizing = [
-            part for block, scope in zip(conditions, scopes) for home in cliques.homes(scope) for part in restrict(block, home)
+            part
+            for block, scope in zip(conditions, scopes)
+            for home in cliques.homes(scope)
+            for part in restrict(block, home)
         ]
         return ir.with_blocks([*cliques.split(b for b in matrices if b.origin == "moment"), *localizing, *others])
 
@@ -61,7 +64,9 @@ class Cliques:
             if isinstance(block.basis, FullBasis) and len(block.basis.variables) == len(self._holding):
                 parts += [part for clique in self.all for part in restrict(block, clique)]
             else:
-                met = dict.fromkeys(clique for monomial in block.basis if monomial for clique in self.containing(monomial))
+                met = dict.fromkeys(
+                    clique for monomial in block.basis if monomial for clique in self.containing(monomial)
+                )
                 pieces = (part for clique in met or [()] for part in restrict(block, clique))
                 listed += [part for part in pieces if isinstance(part, LMI)]
         return parts + [listed[k] for k in maximal_sets(frozenset(block.basis) for block in listed)]

@@ -20,13 +20,17 @@ class Multipliers(HierarchyPass):
 
     name = "multipliers"
     by: str = option("variables", "what a multiplier is built from", "variables", "support")
-    redundant: str = option("none", "add r_i^2 - x_i^2 >= 0, or their sum, from the implied bounds", "none", "box", "ball")
+    redundant: str = option(
+        "none", "add r_i^2 - x_i^2 >= 0, or their sum, from the implied bounds", "none", "box", "ball"
+    )
 
     def apply(self, ir: MomentIR) -> MomentIR:
         matrices, equations, others = ir.hierarchy()
         conditions = [*(block for block in matrices if block.origin == "localizing"), *equations, *self._redundant(ir)]
         moments = [block for block in matrices if block.origin == "moment"]
-        return ir.with_blocks([*moments, *(part for block in conditions for part in self._narrowed(block, ir)), *others])
+        return ir.with_blocks(
+            [*moments, *(part for block in conditions for part in self._narrowed(block, ir)), *others]
+        )
 
     def _narrowed(self, block: Block, ir: MomentIR) -> Iterable[Block]:
         if self.by == "variables":
@@ -38,7 +42,9 @@ class Multipliers(HierarchyPass):
         sums: set[Monomial] = {()}
         fresh = set(sums)
         while fresh:
-            fresh = {ir.quotient.monomial(times(a, b)) for a in fresh for b in steps if len(a) + len(b) <= degree} - sums
+            fresh = {
+                ir.quotient.monomial(times(a, b)) for a in fresh for b in steps if len(a) + len(b) <= degree
+            } - sums
             sums |= fresh
         if not isinstance(basis, FullBasis):
             return keep(block, sums.__contains__)
@@ -55,6 +61,8 @@ class Multipliers(HierarchyPass):
                     f"multipliers:redundant={self.redundant} finds no bounds on {ir.name(variable)} in the constraints; "
                     f"declare them, as in: var {ir.name(variable)} in [-10, 10]"
                 )
-        sides = [-Polynomial.monomial((v, v)) + box.range((v, v))[1] for v in variables if v not in ir.quotient.variables]
+        sides = [
+            -Polynomial.monomial((v, v)) + box.range((v, v))[1] for v in variables if v not in ir.quotient.variables
+        ]
         added = sides if self.redundant == "box" or not sides else [Polynomial.sum(sides)]
         return [localize(LMI("localizing", (g,), ((),)), variables, ir.order or 1, ir) for g in added]

@@ -41,7 +41,9 @@ class Newton(HierarchyPass):
 
 def unconstrained(ir: MomentIR) -> bool:
     model = ir.model
-    return not (model.constraints or model.matrices or any(v.lower is not None or v.upper is not None for v in model.variables))
+    return not (
+        model.constraints or model.matrices or any(v.lower is not None or v.upper is not None for v in model.variables)
+    )
 
 
 def _reduced(block: LMI, by_first: dict[int, list[Monomial]], ir: MomentIR) -> Iterable[Block]:
@@ -56,7 +58,11 @@ def _reduced(block: LMI, by_first: dict[int, list[Monomial]], ir: MomentIR) -> I
         return [block]
     ir.limits.check_memory(candidates.count * (100 + 16 * len(variables)), "the Newton polytope")
     inside = [tuple([variables[k] for k in m]) for m in half_polytope(support, len(variables), degree)]
-    return [replace(block, basis=tuple(inside))] if isinstance(block.basis, FullBasis) else keep(block, set(inside).__contains__)
+    return (
+        [replace(block, basis=tuple(inside))]
+        if isinstance(block.basis, FullBasis)
+        else keep(block, set(inside).__contains__)
+    )
 
 
 @lru_cache(maxsize=256)
@@ -85,29 +91,32 @@ def _inside(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
     centre = vertices.mean(axis=0)
     spokes, targets = vertices - centre, 2.0 * points - centre
     inside = ~points.any(axis=1)
-    # Most candidates fail on a plain count: the sum or the difference of two exponents.
     size = len(centre)
-    pairs = [np.eye(size)[i] + sign * np.eye(size)[j] for i in range(size) for j in range(size) for sign in (1, -1) if j != i] if size <= 12 else []
-    possible = np.flatnonzero(~inside)
-    for normal in pairs:
-        possible = possible[targets[possible] @ normal <= (spokes @ normal).max() + 1e-9]
-    undecided = np.random.default_rng(0).permutation(possible)
+    undecided = np.random.default_rng(0).permutation(np.flatnonzero(~inside))
     if not len(undecided):
         return inside
-    targets = targets[undecided]
-    program = LinearProgram(len(centre) + 1, box=1e3)
+    program = LinearProgram(size + 1, box=1e3)
     program.add(sparse.csr_array(np.column_stack((np.ones(len(spokes)), -spokes))))
-    while len(undecided):
-        answer = program.solve(np.append(0, -targets[0]))
-        normal = answer.primal[1:]
-        outside = targets @ normal > (spokes @ normal).max() + 1e-9 * np.abs(normal).sum()
-        within = np.zeros_like(outside)
-        if not outside[0]:
-            facet = spokes[answer.dual > 1e-12]
-            weights = targets @ np.linalg.pinv(facet)
-            within = (weights > -1e-9).all(axis=1) & ~outside
-            within[within] = np.abs(weights[within] @ facet - targets[within]).max(axis=1) < 1e-9
-            within[0] = True
-        inside[undecided[within]] = True
-        undecided, targets = undecided[~(within | outside)], targets[~(within | outside)]
+    # The facets that a sample finds rule out most points in one product, so that the loop runs on few.
+    facets = np.zeros((size + 1, 0))
+    for batch in np.split(undecided, [limit for limit in (300, 3000, 20_000) if limit < len(undecided)]):
+        for group in np.array_split(facets, 1 + facets.shape[1] // 32, axis=1):
+            batch = batch[(targets[batch] @ group[:-1] <= group[-1]).all(axis=1)]
+        left = targets[batch]
+        while len(batch):
+            answer = program.solve(np.append(0, -left[0]))
+            normal = answer.primal[1:]
+            level = (spokes @ normal).max() + 1e-9 * np.abs(normal).sum()
+            decided = left @ normal > level
+            if decided[0]:
+                facets = np.column_stack((facets, np.append(normal, level)))
+            else:
+                corners = spokes[answer.dual > 1e-12]
+                weights = left @ np.linalg.pinv(corners)
+                within = (weights > -1e-9).all(axis=1) & ~decided
+                within[within] = np.abs(weights[within] @ corners - left[within]).max(axis=1) < 1e-9
+                within[0] = True
+                inside[batch[within]] = True
+                decided |= within
+            batch, left = batch[~decided], left[~decided]
     return inside

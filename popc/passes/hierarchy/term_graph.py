@@ -41,7 +41,9 @@ class Bases:
         self._keys = self._table.keys()
         self._lengths, self._term_start = np.array(lengths, dtype=np.int64), len(members) + starts(lengths)
         first, width = np.array(tables, dtype=np.int64).reshape(-1, 2).T
-        self._component = np.array([c for block in blocks for c in block.components or (0,) * block.size], dtype=np.int64)
+        self._component = np.array(
+            [c for block in blocks for c in block.components or (0,) * block.size], dtype=np.int64
+        )
         self._row_start = first[self.block] + width[self.block] * self._component
         self._block_terms = self._term_start[np.append(first, len(lengths))]
 
@@ -71,12 +73,16 @@ class Bases:
         plain = np.ones(len(sizes), dtype=bool)
         for block in np.flatnonzero(sizes > 150) if parities is not None and not ir.quotient.binary else ():
             members = np.arange(*self.first[block : block + 2])
-            differences = np.unique(np.unique(parities)[:, None] ^ np.unique(own[slice(*self._block_terms[block : block + 2])]))
+            differences = np.unique(
+                np.unique(parities)[:, None] ^ np.unique(own[slice(*self._block_terms[block : block + 2])])
+            )
             if len(differences) < sizes[block] / 4:
                 plain[block] = False
                 members = members[np.argsort(own[members])]
                 for difference in differences:
-                    low, high = (np.searchsorted(own[members], own[members] ^ difference, side) for side in ("left", "right"))
+                    low, high = (
+                        np.searchsorted(own[members], own[members] ^ difference, side) for side in ("left", "right")
+                    )
                     ir.limits.check_memory(200 * float((high - low).sum()), "the term sparsity graph")
                     i, place = spans(high - low)
                     i, j = members[i], members[low[i] + place]
@@ -97,7 +103,9 @@ class Bases:
         return ((i[a:b], j[a:b]) for a, b in pairwise(cuts))
 
     def pairs_within(self, parts: list[Parts]) -> tuple[np.ndarray, np.ndarray]:
-        members = np.array([first + k for first, own in zip(self.first.tolist(), parts) for p in own for k in p], dtype=np.int64)
+        members = np.array(
+            [first + k for first, own in zip(self.first.tolist(), parts) for p in own for k in p], dtype=np.int64
+        )
         sizes = np.array([len(part) for own in parts for part in own], dtype=np.int64)
         part, i, j = lower_triangles(sizes)
         offset = starts(sizes)[part]

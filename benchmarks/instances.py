@@ -1,0 +1,91 @@
+"""Seeded instances, as .pop text, drawn by the papers' recipes."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterable
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+Monomial = tuple[int, ...]
+
+
+def monomials(variables: Iterable[int], degree: int) -> list[Monomial]:
+    variables = list(variables)
+    return [m for k in range(1, degree + 1) for m in combinations_with_replacement(variables, k)]
+
+
+def polynomial(support: Iterable[Monomial], rng: random.Random, low: float = -1) -> str:
+    return " + ".join("*".join([f"{rng.uniform(low, 1):.4f}", *(f"x{v}" for v in m)]) for m in support)
+
+
+def declared(n: int, domain: str = "") -> str:
+    return f"var {', '.join(f'x{v}' for v in range(n))} {domain}\n"
+
+
+def g(n: int, degree: int, terms: int, seed: int, domain: str = "") -> str:
+    """TSSOS's randpoly2: positive pure powers, and a few terms of lower degree."""
+    rng = random.Random(seed)
+    powers = polynomial([(), *((v,) * degree for v in range(n))], rng, low=0.05)
+    return f"{declared(n, domain)}minimize {powers} + {polynomial(rng.sample(monomials(range(n), degree - 1), terms - n - 1), rng)}\n"
+
+
+def f(n: int, degree: int, squares: int, share: float, seed: int) -> str:
+    """TSSOS's randpoly1: a sum of squares of sparse polynomials."""
+    rng = random.Random(seed)
+    chosen = [m for m in monomials(range(n), degree // 2) if rng.random() < share]
+    rng.shuffle(chosen)
+    return f"{declared(n)}minimize " + " + ".join(
+        f"({polynomial(chosen[k::squares], rng)})^2" for k in range(min(squares, len(chosen)))
+    )
+
+
+def h(n: int, degree: int, terms: int, seed: int, ball: bool) -> str:
+    inside = " + ".join(f"x{v}^2" for v in range(n)) + " <= 1"
+    return g(n, degree, terms, seed) + inside if ball else g(n, degree, terms, seed, "in [-1, 1]")
+
+
+def on_box(n: int, support: Iterable[Monomial], seed: int, box: str = "[0, 1]") -> str:
+    return f"{declared(n, f'in {box}')}minimize {polynomial(support, random.Random(seed))}\n"
+
+
+def sparse_set(n: int, degree: int, seed: int) -> list[Monomial]:
+    """S(n, d): as many exponents as the square root of their number."""
+    return random.Random(seed).sample(monomials(range(n), degree), math.ceil(math.comb(n + degree, n) ** 0.5))
+
+
+def chains(*generators: Monomial) -> list[Monomial]:
+    return [generator * k for generator in generators for k in range(1, 11)]
+
+
+def rosenbrock(n: int) -> str:
+    return (Path(__file__).parent.parent / "examples" / "rosenbrock.pop").read_text().replace("n = 100", f"n = {n}")
+
+
+def broyden(n: int) -> str:
+    near = f"sum(x[j] + x[j]^2 for j in max(1, i - 5)..min({n}, i + 1) if j != i)"
+    return f"var x[1..{n}]\nminimize sum((1 + 2*x[i] + 5*x[i]^3 - {near})^2 for i in 1..{n})"
+
+
+def ellipse_chain(n: int, seed: int) -> str:
+    """The Lagrangian paper's problem: a dense sextic and an ellipse on each pair of neighbours."""
+    rng, lines = random.Random(seed), []
+    for v in range(n - 1):
+        angle, a, b = rng.uniform(0, math.pi), rng.uniform(0.5, 2), rng.uniform(0.5, 2)
+        c, s = f"{math.cos(angle):.3f}", f"{math.sin(angle):.3f}"
+        lines.append(f"(({c}*x{v} + {s}*x{v + 1})/{a:.3f})^2 + (({c}*x{v + 1} - {s}*x{v})/{b:.3f})^2 <= 1")
+    return "\n".join(
+        [
+            f"{declared(n)}minimize " + " + ".join(polynomial(monomials((v, v + 1), 6), rng) for v in range(n - 1)),
+            *lines,
+        ]
+    )
+
+
+def windows(n: int, count: int, width: int, seed: int) -> str:
+    """The copositive paper's Table 3 in shape: convex quartics on cyclic windows, under dense linear constraints."""
+    rng = random.Random(seed)
+    scopes = [[((k * n // count + j) % n,) for j in range(width)] for k in range(count)]
+    cost = " + ".join(f"({polynomial(scope, rng)})^{power}" for scope in scopes for power in (4, 4, 2, 1))
+    return f"{declared(n, '>= 0')}minimize {cost}\n{polynomial(zip(range(n)), rng, 0.1)} == {n / 4}\n{polynomial(zip(range(n)), rng)} >= 0"

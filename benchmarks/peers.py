@@ -1,0 +1,164 @@
+"""Runs one contestant on one problem in a process of its own, which gives its peak memory and lets it be stopped."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    """The cap, for a run that was stopped."""
+    megabytes: float
+    value: float | None
+    stopped: bool = False
+
+    def __str__(self) -> str:
+        return f"{'>' * self.stopped}{self.seconds:.3g} s, {self.megabytes:.0f} MB"
+
+
+def process(command: list[Any], cap: float, folder: Path | None = None) -> tuple[Run, str]:
+    started = time.perf_counter()
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=folder
+    )
+    timer = threading.Timer(cap, child.kill)
+    timer.start()
+    output = child.stdout.read() if child.stdout else ""
+    _, status, usage = os.wait4(child.pid, 0)
+    timer.cancel()
+    return Run(time.perf_counter() - started, usage.ru_maxrss / 1024, None, status == 9), output
+
+
+def measure(name: str, path: Path, passes: str, cap: float) -> Run:
+    """`csdp`, `sdpa` and `qics` read the SDPA file beside `path`. The time leaves out Python's start and the imports."""
+    emitted = path.with_suffix(".dat-s")
+    if name in ("csdp", "sdpa"):
+        threads = ["-numThreads", os.cpu_count()]
+        run, output = process(
+            ["csdp", emitted] if name == "csdp" else ["sdpa", "-ds", emitted, "-o", "out", *threads], cap, path.parent
+        )
+        found = re.search(r"(?:Dual objective value:|objValPrimal =) *(\S+)", output)
+        return Run(run.seconds, run.megabytes, found and float(found[1]) + constant(emitted), run.stopped)
+    run, output = process([sys.executable, __file__, name, path, passes, cap], cap + 1.5)
+    if not output.endswith("]\n"):
+        return Run(cap, run.megabytes, None, run.stopped)
+    seconds, value = json.loads(output.splitlines()[-1])
+    return Run(seconds, run.megabytes, value)
+
+
+def constant(emitted: Path) -> float:
+    with emitted.open() as file:
+        return next(float(line.split()[-1]) for line in file if line.startswith("* constant"))
+
+
+def contest(name: str, path: Path, passes: str, cap: float) -> tuple[float, float | None]:
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    import popc
+    from popc.backends import solve as backend
+    from popc.backends.settings import Settings
+    from popc.conditioning import magnitudes, variable_scales
+    from popc.ir.lowering import lower
+
+    modules = {
+        "qics": "qics",
+        "scip": "pyscipopt",
+        "ncpol2sdpa": "ncpol2sdpa",
+        "SumOfSquares": "SumOfSquares",
+        "sageopt": "sageopt",
+    }
+    library: Any = importlib.import_module(modules.get(name, "popc.search.driver"))
+    popc.solve(popc.parse("x^2 - x"), "dense", solver=name if name.partition(":")[0] in backend.SOLVERS else "ipm")
+    started = time.perf_counter()
+    problem = popc.read(path)
+    if name == "read":
+        return time.perf_counter() - started, None
+    if name == "compile":
+        popc.compile(problem, passes)
+        return time.perf_counter() - started, None
+    if name == "solve":
+        result = popc.solve(problem, passes, time_limit=cap, keep_certificate=False)
+        return time.perf_counter() - started, result.bound if result.status == "optimal" or passes != "auto" else None
+    if name == "qics":
+        model = library.io.read_sdpa(str(path.with_suffix(".dat-s")))
+        started = time.perf_counter()
+        value = constant(path.with_suffix(".dat-s")) - library.Solver(model, verbose=0).solve()["p_obj"]
+        return time.perf_counter() - started, value
+    if name in modules:
+        return globals()[name.lower()](library, problem, passes, cap)
+    lowered = lower(popc.compile(problem, passes).ir)
+    sizes = magnitudes(lowered, variable_scales(lowered.ir, lowered.ir.box))
+    started = time.perf_counter()
+    answer = backend.solve(lowered.program, name, Settings(), sizes)
+    return time.perf_counter() - started, answer.bound if answer.passed else None
+
+
+def _inequalities(problem: Any) -> list[Any]:
+    return [c.lhs for c in problem.constraints] + [(x - low) * (high - x) for x, (low, high) in problem.bounds.items()]
+
+
+def ncpol2sdpa(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, None]:
+    objective, inequalities, started = problem.objective, _inequalities(problem), time.perf_counter()
+    relaxation = library.SdpRelaxation(problem.variables)
+    order = (problem.model.degree + 1) // 2
+    relaxation.get_relaxation(
+        order, objective=objective, inequalities=inequalities, chordal_extension=passes == "correlative"
+    )
+    return time.perf_counter() - started, None
+
+
+def sumofsquares(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, None]:
+    objective, inequalities, started = problem.objective, _inequalities(problem), time.perf_counter()
+    library.poly_opt_prob(problem.variables, objective, ineqs=inequalities, deg=(problem.model.degree + 1) // 2)
+    return time.perf_counter() - started, None
+
+
+def sageopt(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, float]:
+    import numpy as np
+
+    terms, count = problem.model.objective.terms, len(problem.model.variables)
+    started = time.perf_counter()
+    given = library.Polynomial(
+        np.array([[m.count(v) for v in range(count)] for m in terms]), np.array(list(map(float, terms.values())))
+    )
+    value = library.poly_relaxation(given).solve(solver="ECOS", verbose=False)[1]
+    return time.perf_counter() - started, float(value)
+
+
+def scip(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, float | None]:
+    model, solver = problem.model, library.Model()
+    solver.hideOutput()
+    solver.setParams({"limits/time": cap, "limits/gap": 1e-4, "limits/absgap": 1e-4})
+    x = [
+        solver.addVar(lb=None if v.lower is None else float(v.lower), ub=None if v.upper is None else float(v.upper))
+        for v in model.variables
+    ]
+
+    def expression(p: Any) -> Any:
+        return library.quicksum(float(c) * library.quickprod(x[v] for v in m) for m, c in p.terms.items())
+
+    level = solver.addVar(lb=None)
+    solver.addCons(expression(model.cost) <= level)
+    for c in model.constraints:
+        solver.addCons(expression(c.polynomial) == 0 if c.kind == "equation" else expression(c.polynomial) >= 0)
+    solver.setObjective(level)
+    started = time.perf_counter()
+    solver.optimize()
+    return time.perf_counter() - started, model.sign * solver.getDualbound() if solver.getStatus() in (
+        "optimal",
+        "gaplimit",
+    ) else None
+
+
+if __name__ == "__main__":
+    print(json.dumps(contest(sys.argv[1], Path(sys.argv[2]), sys.argv[3], float(sys.argv[4]))))
