@@ -1,4 +1,4 @@
-"""Solving a conic program: choose a solver, prepare the program for it, check the answer, and try another if need be."""
+"""Solving a conic program: choose a solver, prepare the program, check the answer, and try another if need be."""
 
 from __future__ import annotations
 

@@ -28,7 +28,8 @@ def g(n: int, degree: int, terms: int, seed: int, domain: str = "") -> str:
     """TSSOS's randpoly2: positive pure powers, and a few terms of lower degree."""
     rng = random.Random(seed)
     powers = polynomial([(), *((v,) * degree for v in range(n))], rng, low=0.05)
-    return f"{declared(n, domain)}minimize {powers} + {polynomial(rng.sample(monomials(range(n), degree - 1), terms - n - 1), rng)}\n"
+    others = polynomial(rng.sample(monomials(range(n), degree - 1), terms - n - 1), rng)
+    return f"{declared(n, domain)}minimize {powers} + {others}\n"
 
 
 def f(n: int, degree: int, squares: int, share: float, seed: int) -> str:
@@ -88,4 +89,5 @@ def windows(n: int, count: int, width: int, seed: int) -> str:
     rng = random.Random(seed)
     scopes = [[((k * n // count + j) % n,) for j in range(width)] for k in range(count)]
     cost = " + ".join(f"({polynomial(scope, rng)})^{power}" for scope in scopes for power in (4, 4, 2, 1))
-    return f"{declared(n, '>= 0')}minimize {cost}\n{polynomial(zip(range(n)), rng, 0.1)} == {n / 4}\n{polynomial(zip(range(n)), rng)} >= 0"
+    total, side = polynomial(zip(range(n)), rng, 0.1), polynomial(zip(range(n)), rng)
+    return f"{declared(n, '>= 0')}minimize {cost}\n{total} == {n / 4}\n{side} >= 0"

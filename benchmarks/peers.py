@@ -41,7 +41,7 @@ def process(command: list[Any], cap: float, folder: Path | None = None) -> tuple
 
 
 def measure(name: str, path: Path, passes: str, cap: float) -> Run:
-    """`csdp`, `sdpa` and `qics` read the SDPA file beside `path`. The time leaves out Python's start and the imports."""
+    """`csdp`, `sdpa` and `qics` read the SDPA file beside `path`. Times leave out Python's start and imports."""
     emitted = path.with_suffix(".dat-s")
     if name in ("csdp", "sdpa"):
         threads = ["-numThreads", os.cpu_count()]

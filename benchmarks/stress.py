@@ -21,7 +21,7 @@ class Case:
 
 
 def known_problem(seed: int) -> Case:
-    """Either brute force over binary or spin values, or optimum + squares + constraints that vanish at a planted point."""
+    """Brute force over binary or spin values, or optimum + squares + constraints that vanish at a planted point."""
     rng = random.Random(seed)
     n = rng.randint(1, 3)
     if seed % 5 == 0:

@@ -109,7 +109,7 @@ class Box:
 
     def suprema(self, polynomial: Polynomial) -> dict[Monomial, Bound]:
         """Upper bounds on the terms, which add up to one on the polynomial. A term a x^2 takes b x with it."""
-        terms, found = polynomial.terms, {}
+        terms, found = polynomial.terms, dict[Monomial, Bound]()
         for monomial, a in terms.items():
             if len(monomial) == 1 and monomial * 2 in terms:
                 continue

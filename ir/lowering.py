@@ -110,8 +110,8 @@ def lower(ir: MomentIR) -> Lowered:
                     add(ZERO, equation)
             if isinstance(block, GMC):
                 power.append(block.integer_weights)
-            for row in block.rows():
-                add(POWER if isinstance(block, GMC) else NONNEGATIVE, row)
+            for polynomial in block.rows():
+                add(POWER if isinstance(block, GMC) else NONNEGATIVE, polynomial)
 
     table = Interner()
     cones = Cones(sections[ZERO].rows, sections[NONNEGATIVE].rows, np.array(sizes, dtype=np.int64), tuple(power))

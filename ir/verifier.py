@@ -50,11 +50,12 @@ def verify_ir(ir: MomentIR) -> None:
                 yield "needs a component for each member of its basis"
             if block.origin != "decision" and block.matrix not in [m.matrix for m in model.matrices]:
                 yield "has a matrix that is not one of the problem's"
-        if isinstance(block, Equations) and block.origin != "decision":
-            if not (nonnegative(block.equation) and nonnegative(-block.equation)):
-                yield f"has the equation {block.equation.format(ir.name)}, which is not known to hold"
+        stated = block.origin != "decision"
+        if isinstance(block, Equations) and stated and not all(map(nonnegative, (block.equation, -block.equation))):
+            yield f"has the equation {block.equation.format(ir.name)}, which is not known to hold"
         if isinstance(block, GMC):
-            if barycentric(block.inner, [next(iter(term.terms)) for term in block.outer]) != list(block.weights):
+            weights = barycentric(block.inner, [next(iter(term.terms)) for term in block.outer])
+            if weights != list(block.weights):
                 yield "is not a circuit with its weights"
         if isinstance(block, Polytope):
             low, high = box.range(block.generator)

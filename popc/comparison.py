@@ -30,7 +30,7 @@ def _opposite(problem: Problem) -> Problem:
 
 
 def tightness(problem: Problem, passes: Passes, order: int | None = None, *, solver: str = "auto") -> float:
-    """(max - min over the relaxation) / (max - min over the monomials' own ranges): 1 is trivial, and lower is tighter."""
+    """(max - min over the relaxation) / (max - min over the monomials' own ranges). Lower is tighter."""
     if (width := _trivial_width(problem)) is None:
         raise PopcError("the tightness ratio needs an objective that is not constant, and bounds on all its variables")
     one, other = (solve(side, passes, order, solver=solver) for side in (problem, _opposite(problem)))

@@ -75,8 +75,8 @@ class Copositivity:
 def check_copositive(tensor: Any, *, tolerance: float = 1e-6, time_limit: float | None = None) -> Copositivity:
     """Whether a symmetric tensor's form is at least -tolerance on the simplex.
 
-    The tensor is an array, a SciPy sparse matrix, or a mapping from index tuples, counted from 0, to entries. In a mapping
-    one tuple stands for all its permutations.
+    The tensor is an array, a SciPy sparse matrix, or a mapping from index tuples, counted from 0, to entries.
+    In a mapping one tuple stands for all its permutations.
     """
     form, size = _form(tensor)
     simplex = Constraint("equation", Polynomial.sum(Polynomial.monomial((k,)) for k in range(size)) - 1)
@@ -113,9 +113,9 @@ def _form(tensor: Any) -> tuple[Polynomial, int]:
         size = shape[0]
     reader, entries = SympyReader(Limits()), dict[Monomial, Any]()
     for index, entry in tensor.items():
-        value = reader.bound(entry)
-        if value is None or min(index) < 0 or entries.setdefault(tuple(sorted(index)), value) != value:
-            raise PopcError(f"the tensor is not symmetric and finite at {index}")
+        value = reader.polynomial(entry).coefficient()
+        if min(index) < 0 or entries.setdefault(tuple(sorted(index)), value) != value:
+            raise PopcError(f"the tensor is not symmetric, or has a negative index, at {index}")
     if len({len(index) for index in entries}) > 1 or not (size or entries):
         raise PopcError("a tensor needs entries, all with the same number of indices")
     return Polynomial.collect((m, c * _permutations(m)) for m, c in entries.items()), size or 1 + max(map(max, entries))

@@ -1,4 +1,4 @@
-"""Pictures of problems, relaxations and runs. Each function returns a Matplotlib figure, or draws on the `axes` given."""
+"""Pictures of problems, relaxations and runs. Each function returns a figure, and can draw on given `axes`."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
         dict.fromkeys(variables_of(b.basis) for b in ir.blocks if isinstance(b, LMI) and b.origin == "moment")
     )
     cliques = [c for c in cliques if c and (len(cliques) > 200 or not any(set(c) < set(other) for other in cliques))]
-    title = f"Variable graph: {len(cliques):,} clique{'s' * (len(cliques) != 1)}, of up to {max(map(len, cliques), default=0)}"
+    title = f"Variable graph (cliques: {len(cliques):,}, largest: {max(map(len, cliques), default=0)})"
     if count > 40:
         axes = _axes(axes, title, "variable", "variable")
         for number, clique in list(enumerate(cliques))[:: max(1, len(cliques) // 300)]:
@@ -125,10 +125,10 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
         for number, clique in enumerate(cliques):
             axes.fill(*places[list(clique)].T, color=COLOURS[number % 10], alpha=0.25, linewidth=14, joinstyle="round")
         axes.plot(*places[edges].T, color="0.3", linewidth=0.8)
-        for v, place in enumerate(places):
+        for variable, place in enumerate(places):
             axes.text(
                 *place,
-                _plain(ir.name(v)),
+                _plain(ir.name(variable)),
                 ha="center",
                 va="center",
                 fontsize=8,

@@ -16,8 +16,10 @@ from popc.points.rays import find_curve
 from popc.result import Result
 
 ADVICE = {
-    "no_bound": "this relaxation gives no finite bound; try a higher --order, add the pass circuit, bound the variables, or leave out --passes",
-    "failed": "no solver gave an answer that passed the checks; try another --solver, add the pass prune, or bound or rescale the variables",
+    "no_bound": "this relaxation gives no finite bound; try a higher --order, add the pass circuit, "
+    "bound the variables, or leave out --passes",
+    "failed": "no solver gave an answer that passed the checks; try another --solver, add the pass prune, "
+    "or bound or rescale the variables",
 }
 
 

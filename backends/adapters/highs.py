@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -14,7 +16,7 @@ class LinearProgram:
     """Minimize cost . y with y[0] = 1 over rows that can be added. Each solve starts from the last one's basis."""
 
     def __init__(self, columns: int, box: float = np.inf) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)

@@ -53,7 +53,7 @@ class ExactDual:
         rows = [k for k in np.argsort(-depths, kind="stable").tolist() if touching[k] and depths[k] > 0]
         if len(loose) > 150 or len(loose) * len(rows) > 60_000:
             return False
-        monomials = [self.lowered.monomials[column] for column in loose]
+        monomials = [self.lowered.monomials[column] for column in loose.tolist()]
         table = [[*(self.rows[k].coefficient(m) for k in rows), self.residual.get(m, fmpq(0))] for m in monomials]
         reduced, rank = fmpq_mat(table).rref() if table else (None, 0)
         for line in reduced.tolist()[:rank] if reduced is not None else ():
@@ -150,6 +150,6 @@ def _gram(block: Block, z: list[Rational]) -> list[list[Rational]]:
             for p, q, share in ((i, i, 1), (j, j, sign**2), (i, j, sign), (j, i, sign)):
                 gram[p][q] += weight * share
     else:
-        for (i, j), value in zip(((i, j) for i in range(size) for j in range(i + 1)), z):
+        for i, j, value in zip(*np.tril_indices(size), z):
             gram[i][j] = gram[j][i] = value if i == j else value / 2
     return gram

@@ -164,7 +164,7 @@ class Certifier:
             moved[constants] += loss / max(1, len(constants)) / entries
             if _inside(self.cones, moved, radius):
                 paid = (moved[constants] - dual[constants]) @ entries * (1 + 1e-6)
-                return Witness(moved, levels, float(np.nextafter(np.nextafter(bound, -np.inf) - paid, -np.inf)))
+                return Witness(moved, levels, float(bound - paid))
         return None
 
 

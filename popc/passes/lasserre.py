@@ -87,7 +87,7 @@ def lasserre(ir: MomentIR, order: int) -> MomentIR:
 def require_order(model: Model, order: int) -> None:
     if order < lowest_order(model):
         raise PopcError(
-            f"order {order} is too low for a problem of degree {model.degree}: the lowest order is {lowest_order(model)}"
+            f"order {order} is too low for degree {model.degree}: the lowest order is {lowest_order(model)}"
         )
 
 

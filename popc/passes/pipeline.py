@@ -106,7 +106,7 @@ class Compilation:
 def run_pipeline(
     ir: MomentIR, passes: Sequence[Pass], order: int | None, observe: Observer | None = None
 ) -> Compilation:
-    model, pricings = ir.model, []
+    model, pricings = ir.model, list[tuple[Pricing, Monomial]]()
     if any(isinstance(step, Local) for step in passes):
         order = order or 1
     elif any(isinstance(step, HierarchyPass) for step in passes):

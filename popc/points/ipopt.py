@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import Any
 
 import casadi
 import numpy as np
@@ -39,7 +40,13 @@ class Ipopt:
         constraints = casadi.densify(casadi.vertcat(*rows))
         self._upper = np.full(constraints.shape[0], np.inf)
         self._upper[numeric.inequalities : numeric.inequalities + numeric.equations] = 0
-        options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 300, "max_wall_time": max(seconds, 0.05)}
+        options: dict[str, Any] = {
+            "print_level": 0,
+            "sb": "yes",
+            "tol": 1e-9,
+            "max_iter": 300,
+            "max_wall_time": max(seconds, 0.05),
+        }
         options |= {
             "bound_relax_factor": 1e-11,
             "constr_viol_tol": 1e-9,

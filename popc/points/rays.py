@@ -49,7 +49,8 @@ class Curve:
             line = Polynomial.monomial((0,), direction) + base if power else Polynomial.constant(base + direction)
             return line.format(lambda _: "t" if power == 1 else f"t^{power}" if power > 0 else f"t^({power})")
 
-        return {v.name: text(*parts) for v, *parts in zip(model.variables, self.base, self.direction, self.powers)}
+        texts = map(text, self.base, self.direction, self.powers)
+        return dict(zip((variable.name for variable in model.variables), texts))
 
 
 def find_curve(model: Model, box: Box, points: Sequence[np.ndarray], seconds: float = 2.0) -> Curve | None:

@@ -187,7 +187,7 @@ class Search:
         self.result.steps.append({"flags": flags, "bound": bound, "value": value, **sizes})
 
     def _node_recipe(self) -> Recipe:
-        """Circuits where variables lack a sign, since an orthant lets them use every term. Otherwise a strong, quick rung."""
+        """Circuits on free variables, since an orthant lets them use every term. Otherwise a strong, quick rung."""
         usable = [c for c in self.climbed if "at=" not in c.recipe.flags]
         first, box = usable[0], self.root.box
         if (
@@ -220,9 +220,8 @@ class Search:
             self._polishing += time.time() - before
             self.result.seconds["solve"] += found.seconds
             if self.settings.progress:
-                self.settings.progress(
-                    f"{tree.nodes} nodes, bound {self.model.sign * self.bound:.7g}, value {self.model.sign * self.pool.value:.7g}"
-                )
+                bound, value = self.model.sign * self.bound, self.model.sign * self.pool.value
+                self.settings.progress(f"{tree.nodes} nodes, bound {bound:.7g}, value {value:.7g}")
 
         tree.grow(min(started + budget, self.settings.deadline), self.levels, seen)
         step = next(step for step in self.result.steps if step["flags"] == recipe.flags)

@@ -58,7 +58,7 @@ class Ladder:
         linear = any(v.lower is not None or v.upper is not None for v in model.variables) or any(
             g.degree == 1 for g in model.inequalities
         )
-        # Products of bounds say little about a large problem with no linear constraints, and cost more than its matrices.
+        # On a large problem with no linear constraints, products of bounds cost much and say little.
         large = (
             len(model.variables) > 30
             and not any(c.polynomial.degree == 1 for c in model.constraints)

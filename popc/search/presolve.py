@@ -90,7 +90,7 @@ class Reduction:
         ir = empty_ir(model, settings.limits)
         ir = run_pipeline(ir, parse_pipeline("mccormick" if all(map(box.bounded, nonlinear)) else "singleton"), None).ir
         lowered = lower(ir.adding(ranges(ir, zip(range(len(model.variables))), "singleton")))
-        state = Propagation(model, Box(list(ir.box.lower), list(ir.box.upper)), implied_bounds(model).steps)
+        state = implied_bounds(model)
         for variable, sign in wanted:
             column = lowered.monomials.find(MonomialList([(variable,)]).keys())[0]
             if column < 0 or state.empty or time.time() > settings.deadline:
@@ -139,7 +139,7 @@ class Reduction:
         self.model = replace(self.model, constraints=tuple(kept.values()))
 
     def eliminate(self, by_equations: bool) -> None:
-        """Substitute the fixed variables, and those that an equation defines where that keeps the degree and the sparsity."""
+        """Substitute the fixed variables, and those that an equation defines where that keeps the sparsity."""
         if self.model.patterns:
             return
         box = self.box
@@ -177,7 +177,7 @@ class Reduction:
         return images
 
     def centre(self) -> None:
-        """Move each bounded variable to about [-1, 1]. On a narrow box the moments would otherwise be nearly dependent."""
+        """Move each bounded variable to about [-1, 1]. On a narrow box the moments are nearly dependent."""
         box, moved = self.box, dict[int, tuple[Rational, Rational]]()
         for k, variable in enumerate(self.model.variables):
             if variable.kind == "real" and box.bounded(k) and box.lower[k] < box.upper[k] and not self.model.patterns:

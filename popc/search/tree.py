@@ -83,7 +83,7 @@ class Tree:
             heapq.heappush(self._open, (bound, next(self._order), child))
 
     def best(self, certified: bool) -> tuple[float, list[Step]]:
-        """The best bound that the tree gives, with or without its uncertified nodes, and in the latter case its proof."""
+        """The tree's best bound, from its certified nodes alone or from all, and in the first case its proof."""
         nodes = [self.root]
         for node in nodes:
             nodes.extend(node.children)

@@ -92,7 +92,8 @@ def test_bounds_rise(ladder, seed):
 
 
 def test_copositive_windows_have_the_moments_of_the_papers_table():
-    text = "var x[1..20] >= 0\nminimize sum((x[i] + x[i % 20 + 1] + x[(i + 1) % 20 + 1])^4 for i in 1..20)\nsum(x[i] for i in 1..20) == 20"
+    text = "var x[1..20] >= 0\nminimize sum((x[i] + x[i % 20 + 1] + x[(i + 1) % 20 + 1])^4 for i in 1..20)"
+    text += "\nsum(x[i] for i in 1..20) == 20"
     result = solved(text, "copositive")
     assert (result.moments, result.bound) == (401, pytest.approx(20 * 3**4, rel=1e-5))
 

@@ -14,7 +14,7 @@ from popc.passes.hulls import chain_pattern, even, multilinear_pattern
 @register_pass
 @dataclass(frozen=True)
 class Hybrid(ChainPass):
-    """Family H: family M, with the axis chains, the diagonal chain and the cubes {0, k}^n that join them. Needs a box."""
+    """Family H: family M, the axis chains, the diagonal chain and the cubes {0, k}^n that join them. Needs a box."""
 
     name = "hybrid"
 

@@ -30,7 +30,7 @@ class PairProducts(PatternPass):
             by_first[scope[0]].append(number)
         moments = [variables_of(block.basis) for block in ir.hierarchy()[0] if block.origin == "moment"]
         pairs: set[tuple[int, int]] = set()
-        for clique in {frozenset(variables) for variables in moments or [range(len(ir.model.variables))]}:
+        for clique in {frozenset(variables) for variables in moments or [tuple(range(len(ir.model.variables)))]}:
             inside = sorted(k for variable in clique for k in by_first[variable] if clique.issuperset(scopes[k]))
             ir.limits.check_memory(150 * sum(len(factors[k].terms) for k in inside) ** 2, "the products of constraints")
             pairs.update(combinations(inside, 2) if moments else combinations_with_replacement(inside, 2))

@@ -17,7 +17,7 @@ from popc.passes.hulls import chain_pattern, monomials_of, multilinear_pattern
 @register_pass
 @dataclass(frozen=True)
 class Routine(ChainPass):
-    """Multilinear patterns, axis chains, chains and shifted chains in turn, each on the exponents so far. Needs a box."""
+    """Multilinear patterns, axis chains, chains and shifted chains, each on the exponents so far. Needs a box."""
 
     name = "routine"
 

@@ -46,7 +46,7 @@ class Local(HierarchyPass):
         for monomial in ir.cost.terms:
             if len(monomial) > 2 * order:
                 lift(tuple(sorted(set(monomial))), (len(monomial) + 1) // 2)
-        for support, scope, degree in zip(supports, scopes, degrees):
+        for support, degree in zip(supports, degrees):
             high = [m for m in support if len(m) > 2 * order]
             together = tuple(sorted({v for m in high for v in m}))
             for monomial in high:

@@ -58,7 +58,7 @@ class Multipliers(HierarchyPass):
         for variable in variables:
             if not box.bounded(variable):
                 raise PopcError(
-                    f"multipliers:redundant={self.redundant} finds no bounds on {ir.name(variable)} in the constraints; "
+                    f"multipliers:redundant={self.redundant} finds no bounds on {ir.name(variable)}; "
                     f"declare them, as in: var {ir.name(variable)} in [-10, 10]"
                 )
         sides = [

@@ -90,7 +90,7 @@ def _inside(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
 
     centre = vertices.mean(axis=0)
     spokes, targets = vertices - centre, 2.0 * points - centre
-    inside = ~points.any(axis=1)
+    inside = points.sum(axis=1) == 0
     size = len(centre)
     undecided = np.random.default_rng(0).permutation(np.flatnonzero(~inside))
     if not len(undecided):

@@ -19,8 +19,9 @@ class Signs(HierarchyPass):
 
     def apply(self, ir: MomentIR) -> MomentIR:
         matrices, equations, others = ir.hierarchy()
-        require_listable(ir, (*matrices, *equations))
-        multipliers = (p for block in (*matrices, *equations) for p in multiplier_polynomials(block))
+        every: list[Block] = [*matrices, *equations]
+        require_listable(ir, every)
+        multipliers = (p for block in every for p in multiplier_polynomials(block))
         # The rule b^2 = b does not survive a change of sign.
         symmetry = SignSymmetry([*ir.cost.terms, *(m for p in multipliers for m in p.terms), *zip(ir.quotient.binary)])
         split: list[Block] = []

@@ -30,7 +30,7 @@ class Bases:
         self.first, self.block = starts(sizes), spans(sizes)[0]
         members = [monomial for block in blocks for monomial in block.basis]
         terms: list[Monomial] = []
-        lengths, tables = [], []
+        lengths, tables = list[int](), []
         for block in blocks:
             rows = range(len(block.matrix or (0,)))
             tables.append((len(lengths), len(rows)))
@@ -71,7 +71,9 @@ class Bases:
         """Pairs that include every edge. Where the support has few parities, a large block need not try all pairs."""
         sizes, own = np.diff(self.first), self._table.parities()
         plain = np.ones(len(sizes), dtype=bool)
-        for block in np.flatnonzero(sizes > 150) if parities is not None and not ir.quotient.binary else ():
+        for block in np.flatnonzero(sizes > 150):
+            if parities is None or ir.quotient.binary:
+                break
             members = np.arange(*self.first[block : block + 2])
             differences = np.unique(
                 np.unique(parities)[:, None] ^ np.unique(own[slice(*self._block_terms[block : block + 2])])

@@ -21,8 +21,11 @@ from popc.passes.lasserre import multiplier_polynomials, require_listable
 
 @dataclass(frozen=True)
 class TermSparsity(HierarchyPass):
-    """Start with S = the supports of the problem and the squares of the moment basis. In the block of multiplier g, join
-    a and b where a + b + e is in S for an exponent e of g. Complete the graph, add the new a + b + e to S, and repeat."""
+    """Start with S = the supports of the problem and the squares of the moment basis.
+
+    In the block of multiplier g, join a and b where a + b + e is in S for an exponent e of g. Complete the graph, add
+    the new a + b + e to S, and repeat.
+    """
 
     k: int | str = option(1, "the sparse order: rounds of completion", "max", least=1)
 
@@ -35,8 +38,9 @@ class TermSparsity(HierarchyPass):
             ir = Newton().apply(ir)
         matrices, equations, others = ir.hierarchy()
         require_listable(ir, (*matrices, *equations), 2000)
+        every: list[Block] = [*matrices, *equations]
         bases = Bases(matrices, ir.quotient)
-        multipliers = [m for block in (*matrices, *equations) for p in multiplier_polynomials(block) for m in p.terms]
+        multipliers = [m for block in every for p in multiplier_polynomials(block) for m in p.terms]
         stated = MonomialList([(), *ir.cost.terms, *map(ir.quotient.monomial, multipliers)])
         diagonal = np.flatnonzero(np.array([block.origin == "moment" for block in matrices], dtype=bool)[bases.block])
         support = np.union1d(stated.keys(), bases.products(diagonal, diagonal)[1])
