@@ -1,4 +1,7 @@
-"""Seeded mutations of valid input. Every reader must give a result or a located error."""
+"""Seeded mutations of valid input. Every reader must give a result or a located error.
+
+`python benchmarks/fuzz.py [COUNT]`. To fuzz another reader, add a function of a random generator to `TARGETS`.
+"""
 
 from __future__ import annotations
 
@@ -8,23 +11,90 @@ import re
 import sys
 import time
 from collections import Counter
-from functools import cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 
 import popc
 from popc.certificates import checker
 from popc.certificates.certificate import verify_text
+from popc.grammar.read import parse_model
+from popc.grammar.text import decode
+from popc.grammar.writer import format_model
+from popc.ir.model import Model
 
-SAMPLES = {
-    "pop": "param n = 3\nvar x[1..n] in [-1, 2.5]\nvar b binary\nlet m = sum(x[i]^2 for i in 1..n if i != 2)\n"
-    "minimize m^2 - 3/4*b + 2x[1]\n  + prod(x[i % n + 1] for i in 1..2)\nsubject to\n  c: 0 <= m <= 1e1\n"
-    "  psd [[1, b], [b, 2]]\npattern shift(b, chain(x[1]*x[2], 4))\n",
-    "gams": "* note\nVariables x,y,z;\nPositive Variables y;\nInteger Variables x;\nEquations e1,e2;\ne1.. sqr(x) - power(y,3)/2 =L= 4;\n"
-    "e2.. z - x*y**2 =E= 0;\nx.lo = -1; x.up = 2; y.l = 0.5;\nModel m / all /;\nSolve m using NLP minimizing z;\n",
-    "poema": '{"type": "polynomial", "variables": ["x", "y"], "nvar": 2, "constraints": [{"set": [0, 1], "polynomial": '
-    '{"terms": [[1.5, [2], [1]], [-1]]}}], "objective": {"set": "inf", "polynomial": {"terms": [[2, [1, 3]]]}}}',
-}
-PIECES = [*"()[]{},;:^*/-=.\n\"'²≤\x00%", "..", "0", "-1", "1e999", "9^9^9", "for", "var", "inf", "null", "[]", "{}", "x", "1/0", "true"]
+POP = (
+    """param n = 3
+var x[1..n] in [-1, 2.5] start 0.5
+var b binary
+let m = sum(x[i]^2 for i in 1..n if i != 2)
+minimize m^2 - 3/4*b + 2x[1] + 2*b*x[2]^2
+  + prod(x[i % n + 1] for i in 1..max(1, 2))
+subject to
+  c: 0 <= m <= 1e1
+  psd [[1, b], [b, 2]]
+pattern shift(b, chain(x[i]*x[2], 4)) for i in 1..2
+""",
+    "var x, y >= -inf\ndecision t, c[0..1] <= 3\nmax t\nnonnegative x^4 - c[0]*y - t\nx^2 <= 1, c[1] = t\n",
+    "Minimise α⁴ − 2α·β₁ + 3 x[[1]] (y + 1.5*^-2)/2;\ns.t. α² ≤ 1\npattern circuit(α^2, 1, α^4)\n",
+)
+GAMS = (
+    """* note
+$ontext
+more
+$offtext
+Variables x "count", y, z;
+Positive Variables y;
+Integer Variables x;
+Scalar a / 2 /;
+Equations e1,e2;
+e1.. sqr(x) - power(y,3)/a + 2*x*y - z =L= 4;
+e2.. z - x*y**2 =E= 0;
+x.lo = -1; x.up = 2; y.l = 0.5; z.up = 9;
+Model m / e1, e2 /; m.limrow = 0;
+Solve m using NLP minimizing z;
+""",
+)
+POEMA = (
+    """{"type": "polynomial", "variables": ["x", "y"], "nvar": 2, "constraints": [
+{"set": [0, 1], "polynomial": {"terms": [[1.5, [2], [1]], [-1]]}}, {"set": ">=0", "polynomial": {"terms": []}}],
+"objective": {"set": "inf", "polynomial": {"terms": [[2, [1, 3]], [{"num": 1, "den": 3}]]}}}""",
+)
+WORDS = "-1 1e999 1e-999 1e300 9^9^9 1/0 .. ** [] {} 0.5 for if in var let min st inf null true psd sum start NaN =g="
+PIECES = [*"()[]{},;:^*/-+=.\n\t\"'²₁½≤\x00%$#\\x0", *WORDS.split(), "9" * 30, "\n  "]
 PROBLEM = "var x in [-1, 2]\nvar y >= 0\nminimize x^3 - x*y\nx^2 + y^2 <= 2\nx + y >= -1"
+
+
+def mutate(text: str, rng: random.Random) -> str:
+    words = re.findall(r"\w+|\W", text)
+    for _ in range(rng.randint(1, 3)):
+        at, other = rng.randrange(len(words)), rng.randrange(len(words))
+        inserted = rng.choice([[], [rng.choice(PIECES)], [rng.choice(words)], words[other : other + 8]])
+        words[at : at + rng.randint(0, 2)] = inserted
+    return "".join(words)
+
+
+def nameless(model: Model) -> Model:
+    return replace(
+        model,
+        variables=tuple(replace(variable, name="") for variable in model.variables),
+        constraints=tuple(replace(constraint, name="") for constraint in model.constraints),
+        matrices=tuple(replace(matrix, name="") for matrix in model.matrices),
+    )
+
+
+def read_mutant(file: str, samples: tuple[str, ...], rng: random.Random) -> str:
+    """Whatever is read must also survive being written and read again."""
+    data = bytearray(mutate(rng.choice(samples), rng).encode(rng.choice(["utf-8", "utf-16", "utf-16-be"])))
+    if rng.random() < 0.1:
+        data[rng.randrange(len(data))] = rng.randrange(256)
+    try:
+        model = parse_model(decode(bytes(data)), file=file)
+    except popc.PopcError as error:
+        assert error.location is not None, error
+        return "refused"
+    assert nameless(parse_model(format_model(model))) == nameless(model)
+    return "read"
 
 
 @cache
@@ -34,33 +104,36 @@ def certificate() -> str:
     return json.dumps(found.document)
 
 
-def mutate(text: str, rng: random.Random) -> str:
-    words = re.findall(r"\w+|\W", text)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(words))
-        words[at : at + rng.randint(0, 2)] = rng.choice([[], [rng.choice(PIECES)], [rng.choice(words)]])
-    return "".join(words)
+def verify_mutant(rng: random.Random) -> str:
+    text = mutate(certificate(), rng)
+    try:
+        # A fresh digest lets the mutation through to the arithmetic.
+        content = {key: value for key, value in json.loads(text).items() if key != "digest"}
+        text = json.dumps({**content, "digest": checker.digest(content)})
+    except (ValueError, AttributeError):
+        pass
+    try:
+        verify_text(popc.parse(PROBLEM), text, "the mutant")
+    except popc.PopcError:
+        return "refused"
+    return "still a proof"
+
+
+TARGETS: dict[str, Callable[[random.Random], str]] = {
+    "pop": partial(read_mutant, "mutant.pop", POP),
+    "gams": partial(read_mutant, "mutant.gms", GAMS),
+    "poema": partial(read_mutant, "mutant.json", POEMA),
+    "certificate": verify_mutant,
+}
 
 
 def trial(seed: int) -> str:
-    rng = random.Random(seed)
-    kind = ("pop", "gams", "poema", "certificate")[seed % 4]
+    kind = list(TARGETS)[seed % len(TARGETS)]
     try:
-        if kind != "certificate":
-            popc.parse(mutate(SAMPLES[kind], rng))
-            return f"{kind}: read"
-        text = mutate(certificate(), rng)
-        try:
-            # A fresh digest lets the mutation through to the arithmetic.
-            content = {key: value for key, value in json.loads(text).items() if key != "digest"}
-            text = json.dumps({**content, "digest": checker.digest(content)})
-        except (ValueError, AttributeError):
-            pass
-        verify_text(popc.parse(PROBLEM), text, "the mutant")
-        return f"{kind}: still a proof"
-    except popc.PopcError as error:
-        assert kind == "certificate" or error.location is not None, (seed, error)
-        return f"{kind}: refused"
+        return f"{kind}: {TARGETS[kind](random.Random(seed))}"
+    except Exception as error:
+        error.add_note(f"fuzz.trial({seed}) repeats this")
+        raise
 
 
 def main(count: int = 20_000) -> None:

@@ -88,7 +88,7 @@ class Reader(Arithmetic):
         with self.within():
             kind = _field(document, "type", object)
             with self.within("type"):
-                if kind != "polynomial":
+                if not isinstance(kind, str) or kind.strip().lower() != "polynomial":
                     raise PopcError(f'the POEMA type is {shown(kind)}, and only "polynomial" is read')
             # A misspelling of this one field would otherwise leave the problem unconstrained without a word.
             for key in () if "constraints" in document else document:
@@ -114,10 +114,10 @@ class Reader(Arithmetic):
         return Model(tuple(map(Variable, names)), objective, SENSES[word.strip().lower()], tuple(constraints))
 
     def _names(self, document: dict[str, Any]) -> list[str]:
-        if "variables" not in document:
-            count = _field(document, "nvar", int)
-            with self.within("nvar"):
-                self.check("variables", count, "the problem has {} variables", 0)
+        with self.within("nvar"):
+            count = self._natural(document["nvar"], "nvar") if "nvar" in document else None
+            self.check("variables", count or 0, "the problem has {} variables", 0)
+        if count is not None and "variables" not in document:
             return [f"x{k + 1}" for k in range(count)]
         names: list[Any] = _field(document, "variables", list)
         with self.within("variables"):
@@ -126,8 +126,8 @@ class Reader(Arithmetic):
                 raise PopcError("the name of a variable must be printable text")
             if len(set(names)) < len(names):
                 raise PopcError("two variables have the same name")
-            if document.get("nvar", len(names)) != len(names):
-                raise PopcError(f"there are {len(names)} variables here, but nvar is {shown(document['nvar'])}")
+            if count not in (None, len(names)):
+                raise PopcError(f"there are {len(names)} variables here, but nvar is {count}")
         return names
 
     def _polynomial(self, entry: dict[str, Any], path: Path) -> Polynomial:
@@ -150,17 +150,20 @@ class Reader(Arithmetic):
         if len(powers) != len(indices):
             raise PopcError(f"this term has {len(powers)} exponents for {len(indices)} variables")
         variables: list[int] = []
-        for index, given in zip(indices, powers):
-            if type(index) is not int or not 1 <= index <= self.count:
-                raise PopcError(f"the variable index {shown(index)} is not between 1 and {self.count}")
-            exponent = given if type(given) is int else self._number(given)
-            if exponent:
-                if exponent < 0 or exponent.denominator != 1:
-                    raise PopcError(f"the exponent {shown(given)} is not a whole number of at least 0")
-                self.check("degree", len(variables) + int(exponent), "this term has degree {}", 0)
-                variables += [index - 1] * int(exponent)
+        for place, given in zip(indices, powers):
+            index, exponent = self._natural(place, "a variable index"), self._natural(given, "an exponent")
+            if not 1 <= index <= self.count:
+                raise PopcError(f"the variable index {shown(place)} is not between 1 and {self.count}")
+            self.check("degree", len(variables) + exponent, "this term has degree {}", 0)
+            variables += [index - 1] * exponent
         self.spend(len(variables) / 4, 0)
         return Polynomial.monomial(tuple(sorted(variables)), self._number(term[0]))
+
+    def _natural(self, given: Any, what: str) -> int:
+        number = given if type(given) is int else self._number(given)
+        if number < 0 or number.denominator != 1:
+            raise PopcError(f"{what} must be a whole number of at least 0, not {shown(given)}")
+        return int(number)
 
     def _number(self, given: Any) -> Rational:
         """A JSON number, its text, or a fraction as Julia writes it."""
@@ -200,6 +203,6 @@ def _field(holder: Any, key: str, kind: type) -> Any:
     if not isinstance(holder, dict) or key not in holder:
         raise PopcError(f'expected an object with the field "{key}"')
     if not isinstance(holder[key], kind):
-        wanted = {dict: "an object", list: "a list", int: "a whole number", str: "text"}[kind]
+        wanted = "an object" if kind is dict else "a list" if kind is list else "text"
         raise PopcError(f'the field "{key}" must be {wanted}')
     return holder[key]

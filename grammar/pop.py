@@ -42,7 +42,8 @@ def read_pop(source: Source, parameters: Mapping[str, object], limits: Limits) -
 
 def _keyword_hint(word: str, source: Source) -> str:
     declared = re.search(rf"(?m)^[^\S\n]*+(?i:var|let|param|decision)\b.*\b{word}\b", source.text)
-    return "" if declared else suggestion(word, [*OPENERS, "subject to"])
+    stem = "var" if word.lower().startswith("variable") else word
+    return "" if declared else suggestion(stem, [*OPENERS, "subject to"])
 
 
 def _override(name: str, value: object, limits: Limits) -> Rational:
@@ -81,8 +82,7 @@ class Reader:
             with self.scope.statement(at):
                 getattr(self, f"_{kind}")(*parts)
         if self.goal is None and not self.is_program:
-            what = "has no objective" if self.statements else "is empty"
-            raise self.source.error(f"the problem {what}; write 'minimize' and a polynomial", 0)
+            raise self.source.error("the problem has no objective; write 'minimize' and a polynomial", 0)
         sense, objective = self.goal or ("minimize", Polynomial())
         variables = tuple(self.declared.get(k) or Variable(name) for name, k in self.scope.indices.items())
         model = Model(variables, objective, sense, tuple(self.constraints), tuple(self.matrices), tuple(self.patterns))

@@ -48,6 +48,9 @@ OPERAND_ENDS = frozenset(["NUMBER", "NAME", "TERM", "KIND", *CLOSING])
 LABEL = re.compile(rf"{NAME}(?:\[[\w ,-]{{0,80}}\])?(?=[^\S\n]*+:(?!=))")
 NOT_A_KEYWORD = re.compile(r"[^\S\n]*+(?:[*^/<>=]|\Z)")
 SHORT_SUBJECT = re.compile(r"[^\S\n]*+(?::|$)|[^\S\n]++(?=[\w(])", re.MULTILINE)
+# A comma separates x >= 0, y >= 0. It does not in 0 <= x, y <= 1 or in x >= 0,5, which have other readings.
+NUMBER_THEN_COMMA = re.compile(r"[^\S\n]*+[-+−]?[0-9./]++(?=,(?![0-9]))")
+INDEX = re.compile(rf"\s*+{NAME}\s*+(?:in\b|∈)")
 HINTS = {":": "a range is written 1..n", "\ufffd": "save the file as UTF-8", "\x00": "save the file as UTF-8"}
 HINTS |= {"|": "an absolute value is not a polynomial", "√": "a root is not a polynomial", "{": "group with ( )"}
 
@@ -63,7 +66,7 @@ def tokens(source: Source) -> Iterator[Token]:
     text = source.text
     position = line_start = indent = depth = last_end = 0
     last = opener = "_END"
-    broken, related, last_word = False, False, ""
+    broken, looping, last_word, separator = False, False, "", -1
     while True:
         found = PATTERN.match(text, position)
         assert found is not None and found.lastgroup is not None
@@ -77,8 +80,9 @@ def tokens(source: Source) -> Iterator[Token]:
             kind = RESERVED[folded]
         elif opener == "VAR" and last != "_END" and folded in IN_DECLARATIONS and not broken:
             kind, word = IN_DECLARATIONS[folded], folded
-        elif kind == "_COMMA" and related and not depth and not text[start - 1 : start + 2 : 2].isdigit():
-            kind = "semicolon"
+        elif kind == "_COMMA":
+            kind = "semicolon" if start == separator else "_FOR" if looping and INDEX.match(text, position) else kind
+        looping = looping or kind == "_FOR"
         complete = last in OPERAND_ENDS
         ends = kind in ("end", "semicolon", "subject")
         if broken or last == "_END":
@@ -92,7 +96,7 @@ def tokens(source: Source) -> Iterator[Token]:
                 yield Token("_END", "", last_end)
             if kind == "end":
                 return
-            last, complete, related = "_END", False, False
+            last, complete, looping = "_END", False, False
         if kind in ("semicolon", "subject") or (kind == "colon" and last in ("SENSE", "LABEL")):
             continue
         if last == "_END":
@@ -115,8 +119,8 @@ def tokens(source: Source) -> Iterator[Token]:
                 kind = "_CALL" if last == "NAME" and (start == last_end or last_word in FUNCTIONS) else "_OPEN"
         elif kind in CLOSING:
             depth = max(0, depth - 1)
-        elif kind == "RELATION":
-            related = related or (not depth and opener != "VAR")
+        elif kind == "RELATION" and not depth and opener not in ("VAR", "_PARAM", "_LET"):
+            separator = listed.end() if (listed := NUMBER_THEN_COMMA.match(text, position)) else -1
         elif kind == "raised":
             yield Token("POW", "^", start)
             if word[0] == "⁻":

@@ -13,7 +13,7 @@ from popc.ir.limits import Limits
 from popc.ir.model import Model
 
 BY_EXTENSION = {".pop": "pop", ".gms": "gams", ".gams": "gams", ".json": "poema"}
-GAMS_SIGNS = r"(?im)^(?:[^#\n]*?=[elg]=|[^\S\n]*+solve[^\S\n]++\w++[^\S\n]++(?:us|m[ia]))"
+GAMS_SIGNS = r"(?im)^[^#\n]*?(?:=[elg]=|\bsolve\s++\w++\s++(?:using|minimizing|maximizing)\b)"
 DEFAULT_LIMITS = Limits()
 
 
@@ -37,6 +37,8 @@ def parse_model(
     text: str, parameters: Mapping[str, object] | None = None, limits: Limits = DEFAULT_LIMITS, file: str = "<text>"
 ) -> Model:
     source = Source.of(file, text)
+    if not source.text.strip():
+        raise source.error("the input is empty; a problem needs an objective", 0)
     kind = _format_of(source)
     if kind != "pop" and parameters:
         raise PopcError(f"{file} has no parameter '{next(iter(parameters))}': only .pop files have parameters")

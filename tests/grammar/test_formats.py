@@ -20,7 +20,10 @@ Solve m using NLP maximizing z;
 
 
 def test_gams_eliminates_the_objective_variable_and_keeps_its_bound():
-    same = popc.parse("var x >= -1 start 0.5\nvar Y >= 0\nlet z = 2 + (x^2 - Y^3/2 + x^2*Y)/2\nmaximize z\ndisc: x^2 + Y^2 <= 1\nz_up: z <= 9")
+    same = popc.parse(
+        "var x >= -1 start 0.5\nvar Y >= 0\nlet z = 2 + (x^2 - Y^3/2 + x^2*Y)/2\n"
+        "maximize z\ndisc: x^2 + Y^2 <= 1\nz_up: z <= 9"
+    )
     assert popc.parse(GAMS).model == same.model
 
 
@@ -42,7 +45,7 @@ def test_poema_terms_and_sets():
 
 
 def test_poema_errors_are_located():
-    with pytest.raises(popc.PopcError, match=r':2:10: .*type is .moment'):
+    with pytest.raises(popc.PopcError, match=r":2:10: .*type is .moment"):
         popc.parse(poema(type="moment"))
     with pytest.raises(popc.PopcError, match=r":\d+:5: the variable index 3 is not between 1 and 2"):
         popc.parse(poema(objective={"set": "inf", "polynomial": {"terms": [[1, [1], [3]]]}}))

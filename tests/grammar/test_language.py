@@ -111,6 +111,10 @@ def test_sympy_problems_and_awkward_names(tmp_path):
     assert problem.objective == x * odd / 10
     problem.write(tmp_path / "p.pop")
     copy = popc.read(tmp_path / "p.pop").model
-    assert (copy.objective, copy.constraints, copy.patterns) == (problem.model.objective, problem.model.constraints, problem.model.patterns)
+    assert (copy.objective, copy.constraints, copy.patterns) == (
+        problem.model.objective,
+        problem.model.constraints,
+        problem.model.patterns,
+    )
     with pytest.raises(popc.PopcError, match="not evaluated"):
         popc.Problem("x**2")
