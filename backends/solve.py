@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -77,17 +79,19 @@ def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np
     settings = replace(settings, unit=min(1.0, settings.unit / divisor), cutoff=settings.cutoff / divisor)
     reduced = scaled.then(presolve)
     best: tuple[str, Verdict] | None = None
+    started = time.time()
     for name in candidates(reduced.program) if solver == "auto" else [solver]:
         verdict = judge(reduced.program, _attempt(reduced.program, name, settings), settings.unit)
         if best is None or verdict.error < best[1].error:
             best = name, verdict
-        good = PASSING if reduced.program.matrix.nnz > 20_000 else 300 * settings.tolerance
-        if (
-            verdict.error <= good
-            or _reaches(reduced.program, verdict.solution, settings.cutoff)
-            or not settings.seconds_left
-        ):
+        if verdict.error <= 300 * settings.tolerance or _reaches(reduced.program, verdict.solution, settings.cutoff):
             break
+        if not settings.seconds_left or (verdict.passed and reduced.program.matrix.nnz > 3000):
+            break
+        if verdict.passed or math.isfinite(settings.deadline):
+            # A second opinion is not worth much more time than the first.
+            now = time.time()
+            settings = replace(settings, deadline=min(settings.deadline, now + 0.1 + 2 * (now - started)))
     assert best is not None
     name, verdict = best
     return Answer(reduced.restore(verdict.solution), name, verdict.error, verdict.bound * divisor)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import time
+from contextlib import nullcontext
+
 import numpy as np
 from scipy import sparse
 
@@ -54,7 +57,9 @@ class SchurSystem:
         arrays = (layout.first, layout.row_start, layout.rows, panel_start, supernode_of, layout.sign)
         self._factor = Record(len(widths), int(heights.max()), *arrays, self._values, self._peak)
         self._clearing = shares(heights[supernode_of] / 2, threads)
-        self._wide = self.flops > 5e7 and self.flops > 2e5 * len(widths)
+        wide = self.flops > 2e8 and self.flops > 2e5 * len(widths)
+        self._rates = {1: 2e10} | ({threads: np.inf} if wide else {})
+        """The flops a second last seen with each number of threads, or expected."""
         self._diagonal = layout.positions(place, place)
         triples = border.tocoo()
         self._border = layout.positions(place[variables + triples.row], place[triples.col]), triples.data
@@ -100,11 +105,11 @@ class SchurSystem:
             values[self._border[0]] += self._border[1]
             values[self._diagonal[variables + self._equations :]] -= weight[self._long] ** -2.0
         values[self._diagonal] *= 1 + REGULARIZATION
-        if self._wide:
-            with blas_threads(self._threads):
-                call("factorize", self._factor)
-        else:
+        # On a busy machine BLAS's threads wait for each other, and one alone can be many times faster.
+        threads, started = max(self._rates, key=self._rates.__getitem__), time.perf_counter()
+        with blas_threads(threads) if threads > 1 else nullcontext():
             call("factorize", self._factor)
+        self._rates[threads] = self.flops / (time.perf_counter() - started + 1e-9)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """Both vectors list the variables and then the equations."""

@@ -150,6 +150,6 @@ def _gram(block: Block, z: list[Rational]) -> list[list[Rational]]:
             for p, q, share in ((i, i, 1), (j, j, sign**2), (i, j, sign), (j, i, sign)):
                 gram[p][q] += weight * share
     else:
-        for i, j, value in zip(*np.tril_indices(size), z):
+        for (i, j), value in zip(np.transpose(np.tril_indices(size)).tolist(), z):
             gram[i][j] = gram[j][i] = value if i == j else value / 2
     return gram

@@ -112,13 +112,12 @@ class Search:
             rung = ladder.next()
             if rung is None and not self.climbed:
                 self._climb(Recipe(parse_pipeline("singleton")), None)
-            if self.climbed and (rung is None or rung.seconds > 0.25):
+            if self.climbed and (rung is None or rung.seconds > 0.25 or len(self.climbed) > 2):
                 if not tightened and len(root.numbers) <= 100:
                     tightened = True
                     self._tighten()
-                budget = (
-                    math.inf if rung is None else min(rung.seconds, (self.settings.seconds_left - rung.seconds) / 2)
-                )
+                fair = max(rung.seconds, 2 * self.climbed[-1].seconds) if rung else 0
+                budget = math.inf if rung is None else min(fair, (self.settings.seconds_left - rung.seconds) / 2)
                 self._branch(self._node_recipe(), workers, budget)
             if rung is None or self.finished:
                 break

@@ -91,6 +91,9 @@ class Ladder:
             yield Recipe(parse_pipeline(passes), lowest_order(self.model))
 
     def _dense(self) -> Iterator[Recipe]:
+        if self.model.degree == 2 and any(c.polynomial.degree == 1 for c in self.model.constraints):
+            # Each linear constraint makes a clique, and so is multiplied by the others.
+            yield Recipe(parse_pipeline("correlative" + self._extras), 1)
         for order in range(max(2, lowest_order(self.model)), lowest_order(self.model) + 6):
             yield Recipe(parse_pipeline("local" + self._extras), order)
 

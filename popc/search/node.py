@@ -19,6 +19,7 @@ from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Rational, exact
 from popc.ir.proof import Step
 from popc.ir.propagation import stated_bounds
+from popc.ir.symmetry import odd_variables
 from popc.passes.base import Pass
 from popc.points.extraction import Extraction
 from popc.search.presolve import Reduction, on_box
@@ -141,6 +142,7 @@ def _split(
         scores = (scores * (np.minimum(spread, 1) + 0.05) + 1e-12 * holds) * np.nan_to_num(share) ** 0.25
         scores += discrete * (np.minimum(mean - lower, upper - mean).clip(0, 1) + 1e-9)
     signless = holds & np.isinf(lower) & np.isinf(upper)
+    signless[list(set(range(len(mean))).difference(*map(odd_variables, model.support())))] = False
     scores = np.where(signless, scores + 1e-9, 0) if signless.any() else np.nan_to_num(scores) * (share > 1e-9)
     if not len(scores) or scores.max() <= 0:
         return None
