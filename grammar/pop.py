@@ -183,7 +183,7 @@ class Reader:
         self._objective(None, None, node)
 
     def _constraint(self, label: Token | None, condition: Node, *clauses: Node) -> None:
-        kind, _, *parts = condition
+        kind, at, *parts = condition
         name = label.value if label else ""
         if len(parts) == 1:
             self._bare_polynomial(parts[0], alone=not clauses)
@@ -191,6 +191,8 @@ class Reader:
         for _ in self.scope.loops(clauses):
             if kind == "comparison":
                 self._comparison(parts[::2], parts[1::2], name)
+            elif kind == "membership":
+                self._comparison([parts[2], parts[0], parts[3]], [Token("RELATION", "<=", at)] * 2, name)
             elif parts[0].value == "nonnegative":
                 self.constraints.append(Constraint("nonnegative", self.scope.polynomial(parts[1]), name))
                 self._check("nonnegative", self.constraints[-1].polynomial)

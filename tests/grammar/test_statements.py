@@ -27,6 +27,7 @@ from popc.ir.model import Pattern, Variable
         ("var x[1..2]\nmin x1 + x_2", "var x[1], x[2]\nminimize x[1] + x[2]"),
         ("min x\nst x >= -1, y = 2.5, y <= x", "minimize x\nx >= -1\ny == 2.5\ny <= x"),
         ("sum(i*x^j for i in 1..2, j in 1..i)", "3*x + 2*x^2"),
+        ("min x\nx + y ∈ [0, i] for i in 1..1", "min x\n0 <= x + y <= 1"),
         ("sum((-1)^i*x for i in 1..20001)", "-x"),
         ("min x\nx >= i for i in 1..4 if i < 2 or i > 2 and i != 4", "min x\nx >= 1\nx >= 3"),
         ("var e\u0301\nmin \u00e9", "var é\nmin é"),
