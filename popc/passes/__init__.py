@@ -11,6 +11,7 @@ from popc.passes.families import (  # noqa: F401
     multilinear,
     products,
     routine,
+    secants,
     shifted,
     singleton,
     submonoid,

@@ -73,7 +73,7 @@ class Ladder:
         if degree > 2 and boxed and not model.equations:
             self._waiting += [self._patterns(), iter([Recipe(parse_pipeline("submonoid,multilinear"))])]
         elif degree > 2 and not model.constraints and not model.matrices and len(model.objective.terms) <= 300:
-            self._heads.append(Rung(Recipe(parse_pipeline("circuit")), 0.0, iter(())))
+            self._heads.append(Rung(Recipe(parse_pipeline("circuit,secants")), 0.0, iter(())))
         elif degree <= 1:
             self._heads.append(Rung(Recipe(parse_pipeline("singleton")), 0.0, iter(())))
 

@@ -96,7 +96,7 @@ def evaluate(job: Job, box: Box, incumbent: float, cutoff: float) -> Evaluation:
         found.proof = leaf_proof(leaf, outcome) if job.keep_proofs or not outcome.certified else []
         if found.bound < cutoff:
             extraction = Extraction(outcome.lowered.ir, outcome.moments, outcome.scales, np.random.default_rng(0))
-            found.points = leaf.lift(np.array([extraction.signed(), extraction.mean]))
+            found.points = leaf.lift(np.array([extraction.signed(), _centre(outcome, extraction)]))
             found.split = _split(leaf, outcome, extraction, found, Box.of(job.model.variables))
     if not job.keep_proofs:
         found.steps = []
@@ -110,11 +110,24 @@ def leaf_proof(leaf: Reduction, outcome: Outcome) -> list[Step] | None:
     return [*leaf.steps, *stated_bounds(leaf.model).steps, outcome.conclusion()] if outcome.certified else None
 
 
+def _centre(outcome: Outcome, extraction: Extraction) -> np.ndarray:
+    """The first moments. Circuits tie the terms to each variable's highest even power instead, so there its root."""
+    centre, ir = np.nan_to_num(extraction.mean), outcome.lowered.ir
+    if any(block.cone == "gmc" for block in ir.blocks):
+        signs = np.where(extraction.signed() < 0, -1.0, 1.0)
+        powers = sorted((m for m in ir.cost.terms if m and m[0] == m[-1] and len(m) % 2 == 0), key=len)
+        for power, moment in zip(powers, np.nan_to_num(outcome.moments(powers))):
+            v = power[0]
+            sign = 1 if ir.box.lower[v] >= 0 else -1 if ir.box.upper[v] <= 0 else signs[v]
+            centre[v] = sign * abs(moment) ** (1 / len(power))
+    return centre
+
+
 def _split(
     leaf: Reduction, outcome: Outcome, extraction: Extraction, node: Evaluation, root: Box
 ) -> tuple[int, Rational] | None:
-    """Split the variable whose monomials' moments disagree most with the point that the first moments give."""
-    model, mean = leaf.model, np.nan_to_num(extraction.mean)
+    """Split the variable whose monomials' moments disagree most with the point that they suggest."""
+    model, mean = leaf.model, _centre(outcome, extraction)
     lower, upper = (np.array([float(side[k]) for k in leaf.numbers]) for side in (node.box.lower, node.box.upper))
     scores, holds = np.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
     solved = outcome.status == "bound"
@@ -136,7 +149,7 @@ def _split(
         )
         spread = (
             np.nan_to_num(np.sqrt(np.abs(extraction.size**2 - mean**2)) / outcome.scales)
-            if extraction.has_squares
+            if extraction.has_squares and outcome.lowered.ir.order
             else 1
         )
         scores = (scores * (np.minimum(spread, 1) + 0.05) + 1e-12 * holds) * np.nan_to_num(share) ** 0.25
@@ -154,5 +167,9 @@ def _split(
         at = low + (high - low) * round(16 * min(max((at - low) / (high - low) / 2 + 0.25, 0.25), 0.75)) / 16
     else:
         edge, sign = (low, 1) if math.isfinite(low) else (high, -1)
-        at = 0.0 if low < 0 < high else edge + sign * min(max(2 * abs(at - edge), abs(edge), 1), 100 * (1 + abs(edge)))
+        at = (
+            0.0
+            if low < 0 < high
+            else edge + sign * min(max(1.25 * abs(at - edge), abs(edge) / 4, 0.5), 100 * (1 + abs(edge)))
+        )
     return (leaf.numbers[k], exact(at)) if low < at < high and abs(at) < 1e30 else None
