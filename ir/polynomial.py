@@ -6,6 +6,7 @@ on its degree and not on the number of variables.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
@@ -19,6 +20,12 @@ Rational = fmpq
 def exact(value: float) -> Rational:
     """The rational that a float stands for, to the last bit."""
     return fmpq(*float(value).as_integer_ratio())
+
+
+def float_below(value: Rational) -> float:
+    """The greatest float that is at most the value."""
+    nearest = float(value)
+    return nearest if exact(nearest) <= value else math.nextafter(nearest, -math.inf)
 
 
 def times(a: Monomial, b: Monomial) -> Monomial:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +10,7 @@ from flint import fmpq
 
 from popc.ir.box import INFINITY, Bound, Box, Interval, finite, scaled
 from popc.ir.model import Model
-from popc.ir.polynomial import ONE, Monomial, Polynomial, Rational, exact
+from popc.ir.polynomial import ONE, Monomial, Polynomial, Rational, exact, float_below
 from popc.ir.proof import Lemma, Squares, Step, Tighten
 
 ZERO = fmpq(0)
@@ -172,4 +171,4 @@ def round_down(value: Rational) -> Rational:
         return value
     if not 1e-290 < float(min(abs(value), fmpq(10**300))) < 1e290:
         return value
-    return exact(math.nextafter(float(value), -math.inf))
+    return exact(float_below(value))

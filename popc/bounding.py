@@ -19,7 +19,7 @@ from popc.conditioning import magnitudes, scales_from_moments, variable_scales, 
 from popc.ir.box import Box, finite
 from popc.ir.lowering import Lowered, lower
 from popc.ir.monomials import MonomialList
-from popc.ir.polynomial import Monomial, Polynomial, Rational, exact
+from popc.ir.polynomial import Monomial, Polynomial, Rational, float_below
 from popc.ir.proof import Conclusion
 
 
@@ -142,9 +142,7 @@ def _certified(
     if not repaired.repair(certifier, dual) or not repaired.inside_cones():
         return None
     bound: Rational | None = repaired.bound(box)
-    if bound is None:
-        return None
-    return (float(bound) if exact(float(bound)) <= bound else math.nextafter(float(bound), -math.inf)), lambda: repaired
+    return None if bound is None else (float_below(bound), lambda: repaired)
 
 
 def _exact(lowered: Lowered, cost: Polynomial, witness: Witness) -> ExactDual:

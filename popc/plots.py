@@ -173,7 +173,11 @@ def progress(result: Result, axes: Any = None) -> Figure:
     )
     axes.step(elapsed, better.accumulate(bound), "o-", where="post", label="bound")
     axes.step(elapsed, value, "x--", where="post", label="best value")
-    axes.set_xlim(left=0)
+    axes.set_xlim(0, 1.1 * elapsed.max(initial=1e-3))
+    # A gap at the level of rounding should look closed.
+    low, high = axes.get_ylim()
+    margin = 0.01 * max(1, abs(high))
+    axes.set_ylim(low - margin, high + margin)
     axes.legend()
     return axes.figure
 

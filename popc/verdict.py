@@ -49,7 +49,7 @@ def conclude(result: Result, pool: Pool, bound: float, proof: Callable[[], Seque
     if points and proof and bound > pool.value + max(gap, 1e-4) * max(1, abs(bound)):
         points = []
     if points:
-        value = pool.exact_value(points[0])
+        value = pool.numeric.exact_cost(points[0])
         result.value = model.sign * value + 0.0
         result.points = [dict(zip((v.name for v in model.variables), point.tolist())) for point in points]
         if bound > value + 1e-6 * max(1, abs(value)) and not proof:

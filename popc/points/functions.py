@@ -12,7 +12,7 @@ from popc.ir.arrays import spans
 from popc.ir.box import Box
 from popc.ir.model import Model
 from popc.ir.monomials import Interner, MonomialList
-from popc.ir.polynomial import Polynomial
+from popc.ir.polynomial import Polynomial, exact
 
 FEASIBILITY = 1e-7
 """The violation allowed in a constraint, relative to the sum of its terms' sizes at the point."""
@@ -73,4 +73,11 @@ class NumericModel:
         for size in (len(matrix.matrix) for matrix in self.model.matrices):
             entries, at = slice(at, at + size * size), at + size * size
             feasible = feasible and np.linalg.eigvalsh(values[entries].reshape(size, size))[0] >= -slack[entries].max()
-        return float(values[0]) if feasible else np.inf
+        if not feasible:
+            return np.inf
+        cancelled = (self._sizes @ np.abs(monomials))[0] > 1e8 * max(1, abs(values[0]))
+        return self.exact_cost(point) if cancelled else float(values[0])
+
+    def exact_cost(self, point: np.ndarray) -> float:
+        """The cost in exact arithmetic, so that cancellation cannot take it past a bound."""
+        return float(self.model.cost([exact(x) for x in point.tolist()]))

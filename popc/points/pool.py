@@ -11,7 +11,6 @@ import numpy as np
 
 from popc.ir.box import Box
 from popc.ir.model import Model
-from popc.ir.polynomial import exact
 from popc.ir.symmetry import SignSymmetry
 from popc.points.functions import NumericModel
 from popc.points.newton import BoxNewton
@@ -72,7 +71,7 @@ class Pool:
                 with np.errstate(all="ignore"):
                     ends[part] = self._local.descend(starts[part], lower[part], upper[part])
             for start, end in zip(starts[part], ends[part]):
-                if math.isinf(self.offer(end)):
+                if self.offer(end) > numeric.value(start):
                     self.offer(start)
         return ends
 
@@ -129,7 +128,3 @@ class Pool:
                 if len(kept) < MOST_POINTS and (numeric.lower <= mirrored).all() and (mirrored <= numeric.upper).all():
                     add(mirrored)
         return kept
-
-    def exact_value(self, point: np.ndarray) -> float:
-        """The cost in exact arithmetic, so that cancellation cannot take it past a bound."""
-        return float(self.numeric.model.cost([exact(x) for x in point.tolist()]))

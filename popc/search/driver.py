@@ -14,6 +14,7 @@ from popc.bounding import bound_relaxation
 from popc.conditioning import variable_scales
 from popc.ir.box import finite
 from popc.ir.errors import LimitError
+from popc.ir.polynomial import float_below
 from popc.ir.proof import Step
 from popc.ir.propagation import stated_bounds
 from popc.passes.pipeline import empty_ir, parse_pipeline
@@ -103,6 +104,8 @@ class Search:
             return
         root.eliminate(by_equations=False)
         root.tidy()
+        if (best := self.pool.best) is not None and not given:
+            root.move_to(best)
         if given:
             self._climb(given, None)
             self._branch(given, workers, math.inf)
@@ -121,9 +124,9 @@ class Search:
                 self._branch(self._node_recipe(), workers, budget)
             if rung is None or self.finished:
                 break
-            ladder.take(rung)
-            with suppress(LimitError):
-                self._climb(rung.recipe, ladder)
+            if ladder.take(rung):
+                with suppress(LimitError):
+                    self._climb(rung.recipe, ladder)
 
     def _look_for_points(self) -> None:
         root, pool, count = self.root, self.pool, len(self.model.variables)
@@ -233,7 +236,7 @@ class Search:
             return result
         found = [(c.bound, c.proof) for c in self.climbed]
         if not self.root.empty and finite(least := -self.root.box.supremum(-self.root.model.cost)):
-            found.append((min(math.nextafter(float(least), -math.inf), self._ceiling), self.root.steps))
+            found.append((min(float_below(least), self._ceiling), self.root.steps))
         if self.tree:
             result.nodes, (bound, steps) = self.tree.nodes, self.tree.best(certified=True)
             if self.tree.estimate > max(bound for bound, _ in found):

@@ -44,6 +44,8 @@ class Rung:
     recipe: Recipe
     seconds: float
     rest: Iterator[Recipe]
+    gigabytes: float = 0.0
+    """For a rung not yet planned, the room to plan it in. Its seconds are then a guess."""
 
 
 class Ladder:
@@ -131,23 +133,30 @@ class Ladder:
                 return
             raised += fresh[: max(2, len(raised) // 2)]
 
+    def _plan(self, recipe: Recipe, rest: Iterator[Recipe], gigabytes: float) -> None:
+        """Planning must itself be quick, and what the passes have to list is a fair measure of their time."""
+        limits = replace(self.settings.limits, memory=min(gigabytes, self.settings.limits.memory_bytes() / 1e9))
+        try:
+            ir = run_pipeline(empty_ir(self.model, limits), recipe.passes, recipe.order).ir
+            self._heads.append(Rung(recipe, predicted_seconds(ir), rest))
+        except LimitError:
+            if limits.memory == gigabytes:
+                self._heads.append(Rung(recipe, 100 * gigabytes, rest, 4 * gigabytes))
+
     def next(self) -> Rung | None:
-        """The cheapest rung left, if it fits in the time and the memory. It stays on the ladder until it is taken."""
+        """The cheapest rung left, if it fits in the time. It stays on the ladder until it is taken."""
         while self._waiting and not any(rung.seconds == 0 for rung in self._heads) and self.settings.seconds_left:
             rest = self._waiting.pop(0)
             if recipe := next(rest, None):
-                # Planning must itself be quick, and what a pass has to list is a fair measure of its time.
-                memory = min(self.settings.limits.memory_bytes() / 1e9, 0.01 + self.settings.seconds_left / 40)
-                try:
-                    ir = run_pipeline(
-                        empty_ir(self.model, replace(self.settings.limits, memory=memory)), recipe.passes, recipe.order
-                    ).ir
-                except LimitError:
-                    continue
-                self._heads.append(Rung(recipe, predicted_seconds(ir), rest))
+                self._plan(recipe, rest, 0.02 + 2e-5 * len(self.model.variables))
         cheapest = min(self._heads, key=lambda rung: rung.seconds, default=None)
         return cheapest if cheapest and cheapest.seconds < self.settings.seconds_left else None
 
-    def take(self, rung: Rung) -> None:
+    def take(self, rung: Rung) -> bool:
+        """Whether the rung is ready to be solved. One that was too large to plan is planned now, with more room."""
         self._heads.remove(rung)
-        self._waiting.append(rung.rest)
+        if rung.gigabytes:
+            self._plan(rung.recipe, rung.rest, rung.gigabytes)
+        else:
+            self._waiting.append(rung.rest)
+        return not rung.gigabytes

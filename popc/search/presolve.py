@@ -184,11 +184,25 @@ class Reduction:
                 radius = fmpq(2) ** int(np.log2(max(1e-200, float(box.upper[k] - box.lower[k]))) // 1)
                 middle = ((box.lower[k] + box.upper[k]) / 2 / radius * 16).round() * radius / 16
                 moved[k] = middle, radius
-                box.lower[k], box.upper[k] = (box.lower[k] - middle) / radius, (box.upper[k] - middle) / radius
-        if moved:
-            self.steps.append(Rescale(list(moved), [c for c, _ in moved.values()], [r for _, r in moved.values()]))
-            self._change({k: Polynomial.monomial((k,), radius) + middle for k, (middle, radius) in moved.items()})
-            self.model = on_box(self.model, box)
+        self._rescale(moved)
+
+    def move_to(self, point: np.ndarray) -> None:
+        """Put the origin of a small problem's free variables at a point of the first model, if that is far away."""
+        free = [k for k, v in enumerate(self.model.variables) if v.lower is None and v.upper is None]
+        if len(self.numbers) <= 6 and not self.model.patterns:
+            far = (k for k in free if 50 < abs(point[self.numbers[k]]) < 1e9)
+            self._rescale({k: (fmpq(round(point[self.numbers[k]])), fmpq(1)) for k in far})
+
+    def _rescale(self, moved: dict[int, tuple[Rational, Rational]]) -> None:
+        """Each variable becomes centre + radius * itself."""
+        if not moved:
+            return
+        box = self.box
+        for k, (centre, radius) in moved.items():
+            box.lower[k], box.upper[k] = ((end + -centre) * (1 / radius) for end in (box.lower[k], box.upper[k]))
+        self.steps.append(Rescale(list(moved), [c for c, _ in moved.values()], [r for _, r in moved.values()]))
+        self._change({k: Polynomial.monomial((k,), radius) + centre for k, (centre, radius) in moved.items()})
+        self.model = on_box(self.model, box)
 
     def simplify(self, settings: Settings) -> None:
         for _ in range(8):

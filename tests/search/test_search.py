@@ -102,3 +102,17 @@ def test_a_killed_worker_loses_no_node():
                 worker.wait()
     assert killed.is_set()
     assert 12 <= result.certificate.verify() < 12.002
+
+
+@pytest.mark.parametrize(
+    "text", ["(x - 1000)^4 + (y + 500)^2", "var x in [1000, 1001]\nminimize (x - 1000.3)^2*(x - 1000.8)^2"]
+)
+def test_an_optimum_far_from_the_origin(text):
+    result = solved(text)
+    assert result.status == "optimal"
+    assert result.certificate.verify() <= 0 <= result.value
+
+
+def test_planning_skips_the_term_sparsity_of_a_huge_basis():
+    result = solved("var x[1..4] in [0, 1]\nminimize prod(x[i] for i in 1..4)^10 + sum(x[i]^10 - x[i] for i in 1..4)")
+    assert (result.status, "chordal" in result.passes) == ("optimal", False)
