@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,12 +33,20 @@ def process(command: list[Any], cap: float, folder: Path | None = None) -> tuple
     child = subprocess.Popen(
         list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=folder
     )
-    timer = threading.Timer(cap, child.kill)
-    timer.start()
-    output = child.stdout.read() if child.stdout else ""
-    _, status, usage = os.wait4(child.pid, 0)
-    timer.cancel()
-    return Run(time.perf_counter() - started, usage.ru_maxrss / 1024, None, status == 9), output
+    finished, kilobytes = threading.Event(), [0]
+
+    def watch() -> None:
+        # The peak that `wait4` reports starts from the parent's, so read the child's own while it runs.
+        while not finished.wait(0.01):
+            with suppress(OSError):
+                kilobytes.extend(map(int, re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())))
+            if time.perf_counter() - started > cap:
+                child.kill()
+
+    threading.Thread(target=watch).start()
+    output = child.communicate()[0]
+    finished.set()
+    return Run(time.perf_counter() - started, max(kilobytes) / 1024, None, child.returncode == -9), output
 
 
 def measure(name: str, path: Path, passes: str, cap: float) -> Run:
@@ -79,10 +88,12 @@ def contest(name: str, path: Path, passes: str, cap: float) -> tuple[float, floa
     }
     library: Any = importlib.import_module(modules.get(name, "popc.search.driver"))
     popc.solve(popc.parse("x^2 - x"), "dense", solver=name if name.partition(":")[0] in backend.SOLVERS else "ipm")
+    popc.solve(popc.parse("x^4 + x^2 - x"), "circuit")
     started = time.perf_counter()
     problem = popc.read(path)
-    if name == "read":
-        return time.perf_counter() - started, None
+    if name == "bound":
+        result = popc.solve(problem, passes)
+        return result.seconds["compile"] + result.seconds["solve"], result.bound
     if name == "compile":
         popc.compile(problem, passes)
         return time.perf_counter() - started, None

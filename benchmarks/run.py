@@ -157,7 +157,7 @@ def circuits(options: argparse.Namespace) -> None:
     ratios = []
     for path in given(options) if options.folder else g_instances():
         circuit, sage, auto = (
-            measure(name, path, p, 60) for name, p in (("solve", "circuit"), ("sageopt", ""), ("solve", "auto"))
+            measure(name, path, p, 60) for name, p in (("bound", "circuit"), ("sageopt", ""), ("solve", "auto"))
         )
         tssos = measure("solve", path, "tssos", 8)
         ratios.append(tssos.seconds / auto.seconds)

@@ -61,35 +61,28 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
     settings = replace(settings, interior=not bounded, cutoff=settings.cutoff if bounded else math.inf)
     # Closer to the optimum than this, the dual is too near its cone's boundary to absorb a rounding error.
     settings = settings if bounded else replace(settings, tolerance=max(settings.tolerance, 5e-8))
-    scales = variable_scales(ir, box)
-    answer = solve(lowered.program, solver, settings, magnitudes(lowered, scales))
     seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
-    outcome = _judged(lowered, box, answer, scales, settings, seconds)
+
+    def attempt(settings: Settings, scales: np.ndarray) -> Outcome:
+        started = time.perf_counter()
+        answer = solve(lowered.program, solver, settings, magnitudes(lowered, scales))
+        seconds["solve"] += time.perf_counter() - started
+        return _judged(lowered, box, answer, scales, settings, seconds)
+
+    best = last = attempt(settings, variable_scales(ir, box))
     # A poor answer most often comes from poor scales, and its own moments suggest better ones.
     for _ in range(2):
-        doubtful = outcome.status == "failed" or (outcome.status == "bound" and answer.error > 200 * settings.tolerance)
-        if outcome.status == "no_bound" and bounded:
-            doubtful = answer.error > 1e-12
-        better = (
-            scales_from_moments(lowered, answer.solution.primal, scales)
-            if answer.solution.status == "solved"
-            else scales**0
-        )
-        if (
-            not doubtful
-            or outcome.bound > settings.cutoff
-            or not settings.seconds_left
-            or np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3
-        ):
+        answer, scales = last.answer, last.scales
+        doubtful = {"failed": True, "bound": answer.error > 200 * settings.tolerance, "no_bound": bounded}
+        if not doubtful.get(best.status) or best.bound > settings.cutoff or not settings.seconds_left:
             break
-        started, scales = time.perf_counter(), better
-        answer = solve(
-            lowered.program, solver, replace(settings, interior=True, cutoff=math.inf), magnitudes(lowered, scales)
-        )
-        seconds["solve"] += time.perf_counter() - started
-        other = _judged(lowered, box, answer, scales, settings, seconds)
-        outcome = max(outcome, other, key=_merit)
-    return outcome
+        solved = answer.solution.status == "solved"
+        better = scales_from_moments(lowered, answer.solution.primal, scales) if solved else np.ones_like(scales)
+        if np.abs(np.log(better / scales)).max(initial=0) * ir.model.degree < 3:
+            break
+        last = attempt(replace(settings, interior=True, cutoff=math.inf), better)
+        best = max(best, last, key=_merit)
+    return best
 
 
 def _merit(outcome: Outcome) -> tuple[bool, float, float]:
