@@ -21,6 +21,8 @@ class Settings:
     """A solver may stop on reaching this bound. It assumes that no unknown exceeds its magnitude."""
     interior: bool = False
     """Ask for a dual that meets its equations to rounding error, strictly inside its cone."""
+    second_opinion: bool = True
+    """Let `auto` go on to another solver after an inaccurate answer. After none at all it always does."""
     limits: Limits = Limits()  # noqa: RUF009
     progress: Callable[[str], None] | None = None
 

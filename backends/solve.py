@@ -86,6 +86,8 @@ def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np
             best = name, verdict
         if verdict.error <= 300 * settings.tolerance or _reaches(reduced.program, verdict.solution, settings.cutoff):
             break
+        if verdict.solution.status == "solved" and not settings.second_opinion:
+            break
         if not settings.seconds_left or (verdict.passed and reduced.program.matrix.nnz > 3000):
             break
         if verdict.passed or math.isfinite(settings.deadline):

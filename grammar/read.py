@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import re
 from collections.abc import Mapping
 
 from popc.grammar.text import Source, read_text
+from popc.ir.collector import collector_paused
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.model import Model
@@ -42,10 +42,7 @@ def parse_model(
     kind = _format_of(source)
     if kind != "pop" and parameters:
         raise PopcError(f"{file} has no parameter '{next(iter(parameters))}': only .pop files have parameters")
-    # Reading makes millions of tuples and no cycles, so the collector would only make it superlinear.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with collector_paused():
         if kind == "gams":
             from popc.grammar.gams import read_gams
 
@@ -57,6 +54,3 @@ def parse_model(
         from popc.grammar.pop import read_pop
 
         return read_pop(source, parameters or {}, limits)
-    finally:
-        if collecting:
-            gc.enable()

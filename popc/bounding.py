@@ -12,10 +12,10 @@ from typing import Literal
 import numpy as np
 
 from popc.backends.settings import Settings
-from popc.backends.solve import Answer, solve
+from popc.backends.solve import Answer, candidates, solve
 from popc.certificates.decomposition import ExactDual
 from popc.certificates.rigorous import Certifier, Witness
-from popc.conditioning import magnitudes, scales_from_moments, variable_scales, without_forced_kernels
+from popc.conditioning import box_reach, magnitudes, scales_from_moments, variable_scales, without_forced_kernels
 from popc.ir.box import Box, finite
 from popc.ir.lowering import Lowered, lower
 from popc.ir.monomials import MonomialList
@@ -58,7 +58,9 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
     ir = without_forced_kernels(lowered.ir)
     lowered = lowered if ir is lowered.ir else lower(ir)
     bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
-    settings = replace(settings, interior=not bounded, cutoff=settings.cutoff if bounded else math.inf)
+    # A stop at the cutoff takes the scales for bounds, which they are only on the relaxation's own box.
+    cutoff = settings.cutoff if bounded and box is ir.box else math.inf
+    settings = replace(settings, interior=not bounded, cutoff=cutoff, second_opinion=False)
     # Closer to the optimum than this, the dual is too near its cone's boundary to absorb a rounding error.
     settings = settings if bounded else replace(settings, tolerance=max(settings.tolerance, 5e-8))
     seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
@@ -69,7 +71,7 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
         seconds["solve"] += time.perf_counter() - started
         return _judged(lowered, box, answer, scales, settings, seconds)
 
-    best = last = attempt(settings, variable_scales(ir, box))
+    best = last = attempt(settings, np.minimum(variable_scales(ir, ir.box), box_reach(box)))
     # A poor answer most often comes from poor scales, and its own moments suggest better ones.
     for _ in range(2):
         answer, scales = last.answer, last.scales
@@ -82,6 +84,11 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
             break
         last = attempt(replace(settings, interior=True, cutoff=math.inf), better)
         best = max(best, last, key=_merit)
+        if answer.passed and last.answer.error > answer.error / 10:
+            break
+    if solver == "auto" and best.answer.error > 1e-5 and best.bound <= settings.cutoff and settings.seconds_left:
+        again = replace(settings, cutoff=math.inf, second_opinion=True)
+        best = max(best, attempt(again, best.scales), key=_merit) if len(candidates(lowered.program)) > 1 else best
     return best
 
 

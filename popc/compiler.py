@@ -10,6 +10,7 @@ import numpy as np
 from popc.backends.settings import Settings
 from popc.backends.solve import solve
 from popc.conditioning import magnitudes, variable_scales
+from popc.ir.collector import collector_paused
 from popc.ir.lowering import Lowered, lower
 from popc.ir.model import Model
 from popc.ir.monomials import MonomialList
@@ -21,6 +22,7 @@ from popc.passes.sos_program import SosProgram
 MOST_PRICING_ROUNDS = 60
 
 
+@collector_paused()
 def compile_model(
     model: Model, passes: Sequence[Pass], order: int | None, settings: Settings, observe: Observer | None = None
 ) -> Lowered:

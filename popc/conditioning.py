@@ -16,12 +16,17 @@ from popc.ir.polynomial import Monomial, Polynomial, graded, quotient, times
 from popc.ir.relaxation import MomentIR
 
 
+def box_reach(box: Box) -> np.ndarray:
+    """The greatest size of each variable, or 1 for one that is fixed at zero."""
+    reach = np.array([max(abs(float(low)), abs(float(high))) for low, high in zip(box.lower, box.upper)])
+    return np.where(reach > 0, reach, 1.0)
+
+
 def variable_scales(ir: MomentIR, box: Box) -> np.ndarray:
     """The size that each variable is expected to have: that of its box, or else what balances the coefficients."""
     lower, upper = (np.array([float(bound) for bound in side]) for side in (box.lower, box.upper))
-    reach = np.maximum(np.abs(lower), np.abs(upper))
-    known = np.isfinite(reach)
-    scales = np.where(known & (reach > 0), reach, 1.0)
+    known = np.isfinite(reach := box_reach(box))
+    scales = np.where(known, reach, 1.0)
     if not known.all():
         scales[~known] = np.maximum(_balanced(ir, scales, known), np.maximum(lower, -upper)[~known])
     return scales
