@@ -83,6 +83,10 @@ class Box:
             [INFINITY if v.upper is None else v.upper for v in variables],
         )
 
+    def floats(self) -> tuple[list[float], list[float]]:
+        """The lower and the upper bounds, each rounded to the nearest float."""
+        return list(map(float, self.lower)), list(map(float, self.upper))
+
     def bounded(self, variable: int) -> bool:
         return finite(self.lower[variable]) and finite(self.upper[variable])
 

@@ -145,5 +145,9 @@ class MonomialProducts(Sequence[Monomial]):
         found = self._sorted[np.searchsorted(self.keys, keys, sorter=self._sorted) % len(self)]
         return np.where(self.keys[found] == keys, found, -1)
 
+    def pick(self, moments: np.ndarray, monomials: Sequence[Monomial]) -> np.ndarray:
+        """The entries of a vector over these products that belong to the monomials, with NaN for one that is absent."""
+        return np.append(moments, np.nan)[self.find(MonomialList(monomials).keys())]
+
     def values(self, point: np.ndarray) -> np.ndarray:
         return self._table.values(point)[self._factors].prod(axis=0)

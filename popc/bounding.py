@@ -18,7 +18,6 @@ from popc.certificates.rigorous import Certifier, Witness
 from popc.conditioning import box_reach, magnitudes, scales_from_moments, variable_scales, without_forced_kernels
 from popc.ir.box import Box, finite
 from popc.ir.lowering import Lowered, lower
-from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Monomial, Polynomial, Rational, float_below
 from popc.ir.proof import Conclusion
 
@@ -47,9 +46,7 @@ class Outcome:
 
     def moments(self, monomials: list[Monomial]) -> np.ndarray:
         """NaN where the relaxation has no such moment, or leaves it arbitrary."""
-        return np.append(self.answer.solution.primal, np.nan)[
-            self.lowered.monomials.find(MonomialList(monomials).keys())
-        ]
+        return self.lowered.monomials.pick(self.answer.solution.primal, monomials)
 
 
 def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings) -> Outcome:

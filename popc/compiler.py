@@ -13,7 +13,6 @@ from popc.conditioning import magnitudes, variable_scales
 from popc.ir.collector import collector_paused
 from popc.ir.lowering import Lowered, lower
 from popc.ir.model import Model
-from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Polynomial, times
 from popc.passes.base import Pass
 from popc.passes.pipeline import Compilation, Observer, empty_ir, run_pipeline
@@ -49,10 +48,10 @@ def _priced(compilation: Compilation, settings: Settings) -> Lowered:
             or not settings.seconds_left
         ):
             break
-        moments, added = np.append(answer.solution.primal, np.nan), []
+        moments, added = answer.solution.primal, []
         for pricing, tag in pricings:
             outer, inner = (
-                moments[lowered.monomials.find(MonomialList([times(m, tag) for m in monomials]).keys())]
+                lowered.monomials.pick(moments, [times(m, tag) for m in monomials])
                 for monomials in (pricing.outer, pricing.inner)
             )
             added += [b.times(Polynomial.monomial(tag)) if tag else b for b in pricing.violated(outer, inner)]

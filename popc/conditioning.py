@@ -11,20 +11,19 @@ from popc.ir.arrays import spans
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.box import Box
 from popc.ir.lowering import Lowered
-from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Monomial, Polynomial, graded, quotient, times
 from popc.ir.relaxation import MomentIR
 
 
 def box_reach(box: Box) -> np.ndarray:
     """The greatest size of each variable, or 1 for one that is fixed at zero."""
-    reach = np.array([max(abs(float(low)), abs(float(high))) for low, high in zip(box.lower, box.upper)])
+    reach = np.abs(box.floats()).max(axis=0)
     return np.where(reach > 0, reach, 1.0)
 
 
 def variable_scales(ir: MomentIR, box: Box) -> np.ndarray:
     """The size that each variable is expected to have: that of its box, or else what balances the coefficients."""
-    lower, upper = (np.array([float(bound) for bound in side]) for side in (box.lower, box.upper))
+    lower, upper = map(np.array, box.floats())
     known = np.isfinite(reach := box_reach(box))
     scales = np.where(known, reach, 1.0)
     if not known.all():
@@ -55,8 +54,8 @@ def scales_from_moments(lowered: Lowered, moments: np.ndarray, scales: np.ndarra
     """The sizes that a solution's own moments suggest: the root of each variable's second, or first, moment."""
     found = scales.copy()
     for degree in (1, 2):
-        columns = lowered.monomials.find(MonomialList([(v,) * degree for v in range(len(scales))]).keys())
-        sizes = np.abs(np.append(moments, np.nan)[columns]) ** (1 / degree)
+        powers = [(v,) * degree for v in range(len(scales))]
+        sizes = np.abs(lowered.monomials.pick(moments, powers)) ** (1 / degree)
         found = np.where(np.isfinite(sizes), np.maximum(sizes, 1e-3 * np.minimum(scales, 300)), found)
     return found
 

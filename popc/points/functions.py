@@ -42,7 +42,7 @@ class NumericModel:
         entries = [entry for matrix in model.matrices for row in matrix.matrix for entry in row]
         self.functions = Functions([model.cost, *model.inequalities, *model.equations, *entries])
         self._sizes = abs(self.functions.matrix)
-        self.lower, self.upper = (np.array([float(bound) for bound in side]) for side in (box.lower, box.upper))
+        self.lower, self.upper = map(np.array, box.floats())
         self.discrete = np.array([variable.kind in ("binary", "spin") for variable in model.variables], dtype=bool)
         self.constrained = bool(model.constraints or model.matrices)
 

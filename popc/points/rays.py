@@ -85,7 +85,7 @@ def _short(values: np.ndarray, denominator: int) -> list[Rational]:
 
 def _candidates(model: Model, box: Box, points: Sequence[np.ndarray]) -> Iterator[Curve]:
     count, random = len(model.variables), np.random.default_rng(0)
-    lower, upper = (np.array([float(bound) for bound in side]) for side in (box.lower, box.upper))
+    lower, upper = map(np.array, box.floats())
     held = np.isfinite(upper - lower)
     discrete = [variable.kind in ("binary", "spin") for variable in model.variables]
 
