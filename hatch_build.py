@@ -16,8 +16,8 @@ class KernelHook(BuildHookInterface):
         return [] if BUILD["system_compiler"]() else ["ziglang>=0.13"]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        library = BUILD["build"](BUILD["SOURCES"])
+        libraries = BUILD["build"]()
         if version != "editable":
-            build_data["force_include"][str(library)] = f"popc/backends/ipm/native/{library.name}"
+            build_data["force_include"] |= {str(path): f"popc/backends/ipm/native/{path.name}" for path in libraries}
             build_data["pure_python"] = False
             build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")

@@ -4,59 +4,56 @@ from __future__ import annotations
 
 import numpy as np
 
-from popc.backends.ipm.kernels import Record, shares, spread
-from popc.ir.arrays import starts
+from popc.backends.ipm.kernels import Record, aligned, call
+from popc.backends.ipm.team import Team
+from popc.ir.arrays import spans, starts
 from popc.ir.conic import Cones
+
+LARGEST_BATCHED = 20
 
 
 class ScaledCones:
-    """Vectors hold the symmetric blocks only, with the entries off the diagonal times sqrt(2)."""
+    """Vectors have the program's rows, with the entries off the diagonals times sqrt(2). Equations are left alone."""
 
-    def __init__(self, cones: Cones, threads: int) -> None:
-        sizes = cones.block_sizes
-        _, i, j = cones.entries
-        self.identity = (i == j).astype(float)
-        self.degree = int(sizes.sum())
-        self._diagonal = cones.diagonal - cones.zero
-        self._eigenvalues = np.ones(self.degree)
-        squares = starts(sizes**2)
+    def __init__(self, cones: Cones, team: Team) -> None:
+        self.identity = np.zeros(cones.symmetric.stop)
+        self.identity[cones.diagonal] = 1
+        self.degree = len(cones.diagonal)
+        self.point, self.inverse_point = self.identity.copy(), self.identity.copy()
+        """The diagonal matrix that the scaling maps both S and Z to, and its inverse."""
+        squares = starts(cones.block_sizes**2)
         self.weight = np.zeros(squares[-1])
         """W, block by block, with W S W = Z."""
-        self.point = self.identity.copy()
-        """The diagonal matrix that the scaling maps both S and Z to."""
-        self._cuts = shares(0.3 * sizes**3 + 20.0 * sizes**2, threads)
-        self._record = Record(
-            int(sizes.max(initial=1)),
-            sizes,
-            cones.block_starts - cones.zero,
-            squares,
-            starts(sizes),
-            np.zeros(squares[-1]),
+        members, lanes = _batches(cones.block_sizes, int(call("batch_lanes")))
+        sizes = cones.block_sizes[members[:, 0]]
+        lengths = lanes * sizes * (sizes + 1)
+        scalings = starts(lengths + -lengths % 8)
+        self.record = Record(
+            team.parts(np.where(lanes > 1, 1.5, 0.15) * sizes**3 + 8 * lengths, most=8 * team.size),
+            np.column_stack((sizes, lanes, scalings[:-1], cones.block_starts[members], squares[members])),
+            aligned(scalings[-1]),
             self.weight,
-            self._eigenvalues,
         )
 
     def rescale(self, s: np.ndarray, z: np.ndarray) -> bool:
         """Take the scaling at (s, z). False if rounding has put either outside the cone."""
-        inside = spread("scale", self._cuts, self._record, s, z)
-        self.point[self._diagonal] = self._eigenvalues
-        return bool(inside)
-
-    def inverse_point(self) -> np.ndarray:
-        inverse = np.zeros_like(self.point)
-        inverse[self._diagonal] = 1 / self._eigenvalues
-        return inverse
-
-    def complement(self, ds: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The scaled ds, and the dz whose scaled form adds up with it to `target`."""
-        scaled, dz = np.empty_like(ds), np.empty_like(ds)
-        spread("complement", self._cuts, self._record, ds, target, scaled, dz)
-        return scaled, dz
+        return bool(call("scale", self.record, s, z, self.point, self.inverse_point))
 
     def curvature(self, scaled_ds: np.ndarray, scaled_dz: np.ndarray) -> np.ndarray:
-        term = np.empty_like(scaled_ds)
-        spread("curvature", self._cuts, self._record, scaled_ds, scaled_dz, term)
+        term = np.zeros(len(scaled_ds))
+        call("curvature", self.record, scaled_ds, scaled_dz, term)
         return term
 
-    def longest_step(self, scaled: np.ndarray, limit: float) -> float:
-        return spread("longest_step", self._cuts, self._record, scaled, np.array([limit]))
+    def longest_step(self, scaled_ds: np.ndarray, scaled_dz: np.ndarray, limit: float) -> float:
+        return call("longest_step", self.record, scaled_ds, scaled_dz, limit)
+
+
+def _batches(sizes: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks of each `Batch`, from the largest down, and its lanes. A larger size needs more blocks to gain."""
+    order = np.argsort(-sizes, kind="stable")
+    negated, first, counts = np.unique(-sizes[order], return_index=True, return_counts=True)
+    lanes = np.where((-negated <= LARGEST_BATCHED) & (np.minimum(counts, width) * 3 + 4 >= -negated), width, 1)
+    kind, number = spans(-(-counts // lanes))
+    lanes = lanes[kind]
+    within = np.minimum((number * lanes)[:, None] + np.arange(width), counts[kind, None] - 1)
+    return order[first[kind, None] + within], lanes

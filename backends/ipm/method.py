@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popc.backends.ipm.kernels import blas_threads, cores
 from popc.backends.ipm.newton import Direction, NewtonSystem
+from popc.backends.ipm.team import Team, open_team
 from popc.backends.settings import Settings
 from popc.ir.conic import ConicProgram, Solution
 
@@ -38,19 +38,17 @@ class Step:
 
 
 def solve(program: ConicProgram, settings: Settings) -> Solution:
-    threads = cores()
-    # The kernels run on their own threads, and BLAS gets the cores only for a large factorization.
-    with blas_threads(1), np.errstate(all="ignore"):
-        return Method(program, settings, threads).run()
+    with open_team() as team, np.errstate(all="ignore"):
+        return Method(program, settings, team).run()
 
 
 class Method:
-    def __init__(self, program: ConicProgram, settings: Settings, threads: int) -> None:
+    def __init__(self, program: ConicProgram, settings: Settings, team: Team) -> None:
         self.settings = settings
-        self.system = system = NewtonSystem(program, threads, settings.limits)
+        self.system = system = NewtonSystem(program, team, settings.limits)
         self.constant, self.c = float(program.cost[0]), program.cost[1:]
         self.correctors = 1 if system.schur.flops < 2e4 * len(system.b) else 3
-        centre = np.concatenate((np.zeros(system.equations), system.cones.identity))
+        centre = system.cones.identity
         self.move_to(Iterate(np.zeros(len(self.c)), centre, centre, 1.0, 1.0))
 
     def move_to(self, point: Iterate) -> None:
@@ -120,10 +118,10 @@ class Method:
         # The response to a change in tau. It is found from y / tau, where the slack is well scaled.
         slack = (point.s + self.primal_residual) / point.tau
         along = system.solve(self.c, slack, np.zeros_like(cones.point), self.accuracy() / point.tau)
-        along = along._replace(y=along.y + point.y / point.tau)
+        along.y[:] += point.y / point.tau
         step = self.step(along, 1.0, -cones.point, -point.tau * point.kappa, self.accuracy() * 1e2)
         sigma = max((1 - min(1.0, step.length)) ** 3, 1e-4)
-        centring = sigma * self.mu * cones.inverse_point() - cones.point
+        centring = sigma * self.mu * cones.inverse_point - cones.point
         for attempt in range(self.correctors):
             target = centring - cones.curvature(step.direction.scaled_s, step.scaled_z)
             product = sigma * self.mu - point.tau * point.kappa - step.tau * step.kappa
@@ -136,7 +134,7 @@ class Method:
         length = min(1.0, step.length * (0.9 + 0.09 * min(1.0, step.length)))
         if not length > 1e-7:
             return False
-        dy, dz, _ = step.direction
+        dy, dz = step.direction.y, step.direction.z
         ds = system.a @ dy + step.tau * system.b + (1 - sigma) * self.primal_residual
         ds[: system.equations] = 0
         tau, kappa = point.tau + length * step.tau, point.kappa + length * step.kappa
@@ -151,10 +149,10 @@ class Method:
         rise = product / point.tau - gap + self.c @ direction.y + system.b @ direction.z
         tau = float(rise / (point.kappa / point.tau - self.c @ along.y - system.b @ along.z))
         kappa = (product - point.kappa * tau) / point.tau
-        direction = direction.plus(tau, along)
+        direction.add(tau, along)
         scaled_z = target - direction.scaled_s
         length = 1 / max(0.9, -tau / point.tau, -kappa / point.kappa)
-        length = system.cones.longest_step(scaled_z, system.cones.longest_step(direction.scaled_s, length))
+        length = system.cones.longest_step(direction.scaled_s, scaled_z, length)
         return Step(direction, scaled_z, tau, kappa, length)
 
     def interior_dual(self) -> np.ndarray:
@@ -171,17 +169,19 @@ class Method:
                 break
             still = np.zeros_like(point.s)
             repair = system.solve(self.dual_residual, still, np.zeros_like(cones.point), 1e-16 * point.tau)
-            centring = self.mu * cones.inverse_point()
+            centring = self.mu * cones.inverse_point
             inward = system.solve(np.zeros_like(self.c), still, centring, 1e-16 * point.tau)
             for weight in (0.0, 1.0, 4.0, 16.0, 64.0):
-                direction = repair.plus(weight, inward)
-                inside = cones.longest_step(weight * centring - direction.scaled_s, 1.25) == 1.25
-                if inside and -system.b @ (point.z + direction.z) >= lowest:
-                    return point.z + direction.z
+                z, scaled_z = (
+                    point.z + (repair.z + weight * inward.z),
+                    weight * (centring - inward.scaled_s) - repair.scaled_s,
+                )
+                if -system.b @ z >= lowest and cones.longest_step(still, scaled_z, 1.25) == 1.25:
+                    return z
             target = 3 * centring - cones.point
             direction = system.solve(self.dual_residual, still, target, 1e-16 * point.tau)
-            primal = min(1.0, 0.8 * cones.longest_step(direction.scaled_s, 1.25))
-            dual = min(1.0, 0.8 * cones.longest_step(target - direction.scaled_s, 1.25))
+            primal = min(1.0, 0.8 * cones.longest_step(direction.scaled_s, still, 1.25))
+            dual = min(1.0, 0.8 * cones.longest_step(still, target - direction.scaled_s, 1.25))
             ds = system.a @ direction.y
             ds[: system.equations] = 0
             y, s = point.y + primal * direction.y, point.s + primal * ds

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,25 +12,45 @@ from popc.backends.ipm.kernels import call
 from popc.ir.arrays import spans, starts
 
 DENSE_UP_TO = 160
+PADDING, WIDEST = 16, 144
+"""As in `native/factor.h`."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The fields of `Factor` in `native/common.h` that do not change. `place` maps each unknown to its column."""
+    """The fields of `Factor` in `native/factor.h` that do not change. `place` maps each unknown to its column."""
 
     place: np.ndarray
     sign: np.ndarray
     first: np.ndarray
+    level: np.ndarray
     row_start: np.ndarray
     rows: np.ndarray
 
-    @property
+    @cached_property
     def widths(self) -> np.ndarray:
         return np.diff(self.first)
 
-    @property
+    @cached_property
     def heights(self) -> np.ndarray:
         return np.diff(self.row_start)
+
+    @cached_property
+    def padded(self) -> np.ndarray:
+        return self.heights + -self.heights % PADDING
+
+    @cached_property
+    def value_start(self) -> np.ndarray:
+        return starts(self.widths * self.padded)
+
+    @cached_property
+    def panel_of(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.widths)), self.widths)
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        """The panel of each item of `rows`."""
+        return np.repeat(np.arange(len(self.heights)), self.heights)
 
     @property
     def flops(self) -> float:
@@ -37,13 +58,22 @@ class Layout:
         return float((heights**3 - (heights - self.widths) ** 3).sum() / 3)
 
     def positions(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Where the entries (row, column) of the lower triangle are stored."""
-        size, heights = len(self.place), self.heights
-        supernode = np.searchsorted(self.first, columns, side="right") - 1
-        keys = spans(heights)[0] * size + self.rows
-        local = np.searchsorted(keys, supernode * size + rows) - self.row_start[supernode]
-        panel = starts(self.widths * heights)[supernode]
-        return panel + (columns - self.first[supernode]) * heights[supernode] + local
+        """Where the entries (row, column) of the lower triangle are assembled."""
+        size, panel = len(self.place), self.panel_of[columns]
+        local = np.searchsorted(self.owner * size + self.rows, panel * size + rows) - self.row_start[panel]
+        return self.value_start[panel] + (columns - self.first[panel]) * self.padded[panel] + local
+
+    def updates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The target of each `Update`, and its fields. They are sorted by target, and then as the sources finish."""
+        source, target = self.owner, self.panel_of[self.rows]
+        cuts = np.flatnonzero(
+            np.concatenate(([True], (source[1:] != source[:-1]) | (target[1:] != target[:-1]), [True]))
+        )
+        source, target = source[cuts[:-1]], target[cuts[:-1]]
+        order = np.lexsort((self.level[source], target))
+        order = order[(source != target)[order]]
+        offset = self.row_start[source]
+        return target[order], np.column_stack((source, cuts[:-1] - offset, cuts[1:] - offset))[order]
 
 
 def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.ndarray) -> Layout:
@@ -56,8 +86,8 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     if variables <= DENSE_UP_TO:
         supernode = np.zeros(variables, dtype=np.int64)
     else:
-        plain = _analyse(cliques, _ranks(_minimum_degree(cliques)), np.ones(variables))
-        supernode = np.searchsorted(plain.first, plain.place, side="right") - 1
+        plain = _analyse(cliques, _ranks(_minimum_degree(cliques)), np.ones(variables), variables)
+        supernode = plain.panel_of[plain.place]
     last = np.zeros(border.shape[0], dtype=np.int64)
     row, _ = spans(np.diff(border.indptr))
     np.maximum.at(last, row, supernode[border.indices])
@@ -69,7 +99,9 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     lengths = np.concatenate((np.diff(cliques.indptr), np.diff(whole.indptr), np.full(len(row), 2)))
     indices = np.concatenate(members)
     pattern = sparse.csr_array((np.ones(len(indices)), indices, starts(lengths)), (len(lengths), len(sign)))
-    return _analyse(pattern, _ranks(order), sign[order])
+    # Narrow panels share a small matrix evenly between threads, and wide ones pass over a large one less often.
+    widest = int(np.clip(np.bincount(supernode).max() // 600 * 48 + 48, 48, WIDEST))
+    return _analyse(pattern, _ranks(order), sign[order], widest)
 
 
 def _ranks(order: np.ndarray) -> np.ndarray:
@@ -95,16 +127,17 @@ def _minimum_degree(cliques: sparse.csr_array) -> np.ndarray:
     return np.argsort(_ranks(order)[group], kind="stable")
 
 
-def _analyse(cliques: sparse.csr_array, place: np.ndarray, sign: np.ndarray) -> Layout:
+def _analyse(cliques: sparse.csr_array, place: np.ndarray, sign: np.ndarray, widest: int) -> Layout:
     permuted = sparse.csr_array((cliques.data, place[cliques.indices], cliques.indptr), cliques.shape).sorted_indices()
     size = len(place)
-    first, row_start = np.zeros(size + 2, dtype=np.int64), np.zeros(size + 2, dtype=np.int64)
+    first, level, row_start = np.zeros((3, size + 2), dtype=np.int64)
     clique_start, members = permuted.indptr.astype(np.int64), permuted.indices.astype(np.int64)
     capacity, count = 4 * size + len(members), -1
     while count < 0:
         capacity *= 4
         rows = np.empty(capacity, dtype=np.int64)
-        count = int(
-            call("analyse", size, len(clique_start) - 1, clique_start, members, sign, first, row_start, rows, capacity)
-        )
-    return Layout(place, sign, first[: count + 1], row_start[: count + 1], rows[: row_start[count]].copy())
+        given = (size, len(clique_start) - 1, clique_start, members, sign, widest)
+        count = int(call("analyse", *given, first, level, row_start, rows, capacity))
+    return Layout(
+        place, sign, first[: count + 1], level[:count], row_start[: count + 1], rows[: row_start[count]].copy()
+    )

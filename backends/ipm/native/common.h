@@ -1,42 +1,51 @@
-/* What the three kernels share. Matrices are column-major, and BLAS is SciPy's, handed over at load time. */
+/* What all the kernels share. Matrices are column-major. A function that Python calls returns a double. */
+#pragma once
 #include <math.h>
+#include <stdatomic.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
 typedef int64_t index_t;
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define VECTORIZED __attribute__((target_clones("avx512f", "fma", "default")))
+#if defined(__AVX512F__)
+#define VECTOR_BYTES 64
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
 #else
-#define VECTORIZED
+#define VECTOR_BYTES 16
 #endif
 
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+
+INLINE index_t lesser(index_t a, index_t b) { return a < b ? a : b; }
+INLINE index_t greater(index_t a, index_t b) { return a > b ? a : b; }
+
+/* SciPy's BLAS and LAPACK, handed over at load time. */
 typedef struct {
     void (*gemm)(const char *, const char *, int *, int *, int *, double *, const double *, int *, const double *,
                  int *, double *, double *, int *);
-    void (*syrk)(const char *, const char *, int *, int *, double *, const double *, int *, double *, double *, int *);
-    void (*trsm)(const char *, const char *, const char *, const char *, int *, int *, double *, const double *, int *,
-                 double *, int *);
     void (*potrf)(const char *, int *, double *, int *, int *);
     void (*syevd)(const char *, const char *, int *, double *, int *, double *, double *, int *, int *, int *, int *);
 } Blas;
 extern Blas blas;
 
-/* L in K = L D L^T, with D = diag(+-1). Supernode s owns the columns first[s] .. first[s + 1] - 1, which share the
-   sorted rows rows[row_start[s] ..] and one sign. Its dense panel starts at values[panel_start[s]]. */
-typedef struct {
-    index_t supernodes, tallest;
-    const index_t *first, *row_start, *rows, *panel_start, *supernode_of;
-    const double *sign;
-    double *values;
-    double *peak; /* The largest size that each diagonal entry has had: the scale of its rounding error. */
-} Factor;
+typedef struct Team Team;
+typedef struct Worker Worker;
 
-/* Where the members of one clique lie among the rows of the supernode last written to. */
+/* A range of items, cut into parts that are each worth handing to a thread. */
 typedef struct {
-    index_t supernode, *position;
-} Placement;
+    Team *team;
+    index_t count;
+    const index_t *cuts;
+} Parts;
 
-void add_column(const Factor *factor, Placement *placement, const index_t *clique, index_t size, index_t column,
-                double weight, const double *values, index_t stride);
+/* Runs the task on every part. Parts are started in order, so one may wait for an earlier one. */
+typedef void Task(const void *job, index_t begin, index_t end, Worker *worker);
+void spread(const Parts *parts, Task *task, const void *job);
+
+/* Memory that is aligned for vectors, and the worker's own until its next call. */
+void *scratch(Worker *worker, size_t bytes);
+
+void wait_until(const _Atomic index_t *counter, index_t least);

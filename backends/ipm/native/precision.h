@@ -1,0 +1,10 @@
+/* The vectors of the precision `real`, which the including file chooses along with `NAMED`. */
+#pragma once
+#include "factor.h"
+
+typedef real vector __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef real loose_vector __attribute__((vector_size(VECTOR_BYTES), may_alias, aligned(sizeof(real))));
+enum { LANES = VECTOR_BYTES / sizeof(real) };
+
+INLINE vector *values_of(const Factor *f, index_t s) { return (vector *)((real *)f->values + f->value_start[s]); }
+INLINE index_t groups_of(index_t rows) { return (rows + LANES - 1) / LANES; }

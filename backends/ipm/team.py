@@ -1,0 +1,51 @@
+"""The threads of `native/team.c`, and the cutting of work into parts for them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from popc.backends.ipm.kernels import Record, call
+
+LEAST_PART = 1e4
+"""Nanoseconds of work that are worth handing to another thread."""
+
+
+@dataclass(frozen=True)
+class Team:
+    address: int
+    size: int
+
+    def parts(self, work: np.ndarray, most: int = 0) -> Record:
+        """Cut a range of items, whose work is given in nanoseconds, into equal parts: one a thread, or up to `most`."""
+        total = np.cumsum(work)
+        count = min(max(self.size, most), int(total[-1] / LEAST_PART)) if len(work) and self.size > 1 else 1
+        cuts = np.array([0, len(work)])
+        if count > 1:
+            inner = np.searchsorted(total - work / 2, total[-1] / count * np.arange(1, count))
+            cuts = np.unique(np.concatenate((cuts, inner)))
+        return Record(self.address, len(cuts) - 1, cuts)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def open_team() -> Iterator[Team]:
+    """As many threads as BLAS may use now, so that `threadpoolctl` governs both. BLAS has one in the meantime."""
+    size = min((library.num_threads for library in _blas().lib_controllers), default=os.cpu_count() or 1)
+    handle = np.zeros(1, dtype=np.int64)
+    call("open_team", handle, size)
+    try:
+        with _blas().limit(limits=1):
+            yield Team(int(handle[0]), size)
+    finally:
+        call("close_team", int(handle[0]))
