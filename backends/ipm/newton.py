@@ -42,7 +42,10 @@ class Operator:
 
 
 class NewtonSystem:
-    """The program as A y + b in K, with sqrt(2) off the diagonals so that the cone is its own dual."""
+    """The program as A y + b in K, with sqrt(2) off the diagonals so that the cone is its own dual.
+
+    Where the factorization outweighs the solves, it is done in single precision until refinement slows down.
+    """
 
     def __init__(self, program: ConicProgram, team: Team, limits: Limits) -> None:
         self.equations = equations = program.cones.zero
@@ -51,25 +54,32 @@ class NewtonSystem:
         a, self.b = matrix[:, 1:], matrix[:, [0]].toarray().ravel()
         self.a, self.transposed = Operator(a, team), Operator(a.T.tocsr(), team)
         self.schur = schur = SchurSystem(a[:equations], a[equations:], program.cones, team, limits)
-        self.single = False
+        self._single = self._stay_single = schur.intensity > 60
         rows, variables = self._shape = a.shape
         length = variables + 2 * rows
-        self.report = np.zeros(2)
+        self._report = np.zeros(2)
         self._record = Record(
             *(variables, equations, rows, self.a.record, self.transposed.record, self.cones.record),
             *(schur.factor, schur.place, schur.rho, team.parts(np.full(length, 0.5), most=length // 8192)),
             *(np.empty((MOST_STEPS, length)), np.empty((MOST_STEPS + 1, variables + equations))),
-            *(np.empty(rows), np.empty(len(schur.place)), self.report),
+            *(np.empty(rows), np.empty(len(schur.place)), self._report),
         )
 
     def factorize(self, s: np.ndarray, z: np.ndarray) -> bool:
         inside = self.cones.rescale(s, z)
         if inside:
-            self.schur.factorize(self.cones.weight, self.single)
+            self._single = self._stay_single
+            self.schur.factorize(self.cones.weight, self._single)
         return inside
 
     def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray, tolerance: float) -> Direction:
         """Solve A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target."""
         direction = Direction(*self._shape[::-1])
-        call("solve", self._record, self.single, dual, primal, target, tolerance, direction.all)
+        call("solve", self._record, self._single, dual, primal, target, tolerance, direction.all)
+        steps, left = self._report
+        self._stay_single &= steps < 4
+        if self._single and not left <= tolerance:
+            self._single = self._stay_single = False
+            self.schur.factorize(self.cones.weight, False)
+            return self.solve(dual, primal, target, tolerance)
         return direction
