@@ -22,11 +22,11 @@ class Record:
         self.address = self.words.ctypes.data
 
 
-def _word(argument: int | np.ndarray | Record) -> int:
+def _word(argument: int | np.ndarray | Record | None) -> int:
     if isinstance(argument, np.ndarray):
         assert argument.flags.c_contiguous
         return argument.ctypes.data
-    return argument.address if isinstance(argument, Record) else int(argument)
+    return argument.address if isinstance(argument, Record) else int(argument or 0)
 
 
 def aligned(size: int) -> np.ndarray:
@@ -70,7 +70,7 @@ def _library() -> ctypes.CDLL:
     return load(widest_vector())
 
 
-def call(name: str, *arguments: float | np.ndarray | Record) -> float:
+def call(name: str, *arguments: float | np.ndarray | Record | None) -> float:
     function = getattr(_library(), name)
     if function.argtypes is None:
         function.restype = ctypes.c_double

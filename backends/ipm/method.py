@@ -17,6 +17,8 @@ from popc.backends.settings import Settings
 from popc.ir.conic import ConicProgram, Solution
 
 MOST_ITERATIONS = 150
+START = 3.0
+"""S starts at this multiple of the identity and Z at its inverse: moment matrices end larger than Gram matrices."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ class Method:
         self.settings = settings
         self.system = system = NewtonSystem(program, team, settings.limits)
         self.constant, self.c = float(program.cost[0]), program.cost[1:]
-        self.correctors = 1 if system.schur.flops < 2e4 * len(system.b) else 3
+        self.correctors = 2 if system.schur.intensity < 100 else 4
         centre = system.cones.identity
-        self.move_to(Iterate(np.zeros(len(self.c)), centre, centre, 1.0, 1.0))
+        self.move_to(Iterate(np.zeros(len(self.c)), START * centre, centre / START, 1.0, 1.0))
 
     def move_to(self, point: Iterate) -> None:
         system = self.system
@@ -78,7 +80,7 @@ class Method:
 
     def run(self) -> Solution:
         settings = self.settings
-        best, least, since = self.point, np.inf, 0
+        best, least, residual, since = self.point, np.inf, np.inf, 0
         for iteration in range(MOST_ITERATIONS):
             bound = self.constant + self.bound / self.point.tau
             relative = self.error() / max(settings.unit, abs(bound))
@@ -90,12 +92,14 @@ class Method:
                 break
             since = 0 if relative < 0.8 * least else since + 1
             if relative < least:
-                best, least = self.point, relative
+                best, least, residual = self.point, relative, self.accuracy() * 10
             if found := self.ray(1e-9):
                 return Solution(found.status, found.primal, found.dual, iteration)
             if settings.progress:
                 settings.progress(f"ipm: iteration {iteration}, relative error {relative:.0e}")
-            stalled = since >= (3 if least < 1e-6 else 8 if least < 1e-4 else 40) or self.mu < 1e-40
+            # Once the directions are too inexact to reduce the dual residual, the error will not fall again.
+            exhausted = least < 1e-6 or self.system.left > 10 * residual
+            stalled = since >= (40 if least > 1e-4 else 2 if exhausted else 8) or self.mu < 1e-40
             if stalled or time.time() > settings.deadline or not self.advance():
                 break
         if least > 1e-4 and (found := self.ray(1e-6)):
@@ -109,7 +113,7 @@ class Method:
         left = float(np.linalg.norm(self.dual_residual))
         if self.system.equations:
             left = min(left, float(np.linalg.norm(self.primal_residual)))
-        return max(1e-3 * left, 1e-15 * self.point.tau)
+        return max(1e-2 * left, 1e-15 * self.point.tau)
 
     def advance(self) -> bool:
         system, point, cones = self.system, self.point, self.system.cones
@@ -117,21 +121,13 @@ class Method:
             return False
         # The response to a change in tau. It is found from y / tau, where the slack is well scaled.
         slack = (point.s + self.primal_residual) / point.tau
-        along = system.solve(self.c, slack, np.zeros_like(cones.point), self.accuracy() / point.tau)
+        accuracy = self.accuracy()
+        along = system.solve(self.c, slack, None, accuracy / point.tau)
         along.y[:] += point.y / point.tau
-        step = self.step(along, 1.0, -cones.point, -point.tau * point.kappa, self.accuracy() * 1e2)
+        step = self.step(along, 1.0, -cones.point, -point.tau * point.kappa, accuracy * 10)
         sigma = max((1 - min(1.0, step.length)) ** 3, 1e-4)
-        centring = sigma * self.mu * cones.inverse_point - cones.point
-        for attempt in range(self.correctors):
-            target = centring - cones.curvature(step.direction.scaled_s, step.scaled_z)
-            product = sigma * self.mu - point.tau * point.kappa - step.tau * step.kappa
-            corrected = self.step(along, 1 - sigma, target, product, self.accuracy())
-            if attempt and corrected.length < 1.02 * step.length:
-                break
-            step = corrected
-            if step.length > 0.95:
-                break
-        length = min(1.0, step.length * (0.9 + 0.09 * min(1.0, step.length)))
+        step = self.corrected(along, step, sigma, accuracy)
+        length = min(1.0, step.length * (0.85 + 0.14 * min(1.0, step.length)))
         if not length > 1e-7:
             return False
         dy, dz = step.direction.y, step.direction.z
@@ -140,6 +136,22 @@ class Method:
         tau, kappa = point.tau + length * step.tau, point.kappa + length * step.kappa
         self.move_to(Iterate(point.y + length * dy, point.s + length * ds, point.z + length * dz, tau, kappa))
         return bool(np.isfinite(self.mu))
+
+    def corrected(self, along: Direction, step: Step, sigma: float, accuracy: float) -> Step:
+        """Repeat Mehrotra's correction while it lengthens the step. One that overshoots is taken by half."""
+        cones, point = self.system.cones, self.point
+        centring = sigma * self.mu * cones.inverse_point - cones.point
+        for attempt in range(self.correctors):
+            target = centring - cones.curvature(step.direction.scaled_s, step.scaled_z)
+            product = sigma * self.mu - point.tau * point.kappa - step.tau * step.kappa
+            before, step = step, self.step(along, 1 - sigma, target, product, accuracy)
+            if attempt and step.length < before.length:
+                step.direction.average(before.direction)
+                halves = (step.scaled_z + before.scaled_z, step.tau + before.tau, step.kappa + before.kappa)
+                step = self.measured(step.direction, halves[0] / 2, halves[1] / 2, halves[2] / 2)
+            if step.length > 0.97 or (attempt and step.length < 1.01 * before.length):
+                return max(step, before, key=lambda s: s.length) if attempt else step
+        return step
 
     def step(self, along: Direction, share: float, target: np.ndarray, product: float, accuracy: float) -> Step:
         """The direction that removes `share` of the residuals, and how far it can be followed."""
@@ -150,9 +162,11 @@ class Method:
         tau = float(rise / (point.kappa / point.tau - self.c @ along.y - system.b @ along.z))
         kappa = (product - point.kappa * tau) / point.tau
         direction.add(tau, along)
-        scaled_z = target - direction.scaled_s
-        length = 1 / max(0.9, -tau / point.tau, -kappa / point.kappa)
-        length = system.cones.longest_step(direction.scaled_s, scaled_z, length)
+        return self.measured(direction, target - direction.scaled_s, tau, kappa)
+
+    def measured(self, direction: Direction, scaled_z: np.ndarray, tau: float, kappa: float) -> Step:
+        limit = 1 / max(0.9, -tau / self.point.tau, -kappa / self.point.kappa)
+        length = self.system.cones.longest_step(direction.scaled_s, scaled_z, limit)
         return Step(direction, scaled_z, tau, kappa, length)
 
     def interior_dual(self) -> np.ndarray:
@@ -168,7 +182,7 @@ class Method:
             if time.time() > self.settings.deadline or not system.factorize(point.s, point.z):
                 break
             still = np.zeros_like(point.s)
-            repair = system.solve(self.dual_residual, still, np.zeros_like(cones.point), 1e-16 * point.tau)
+            repair = system.solve(self.dual_residual, still, None, 1e-16 * point.tau)
             centring = self.mu * cones.inverse_point
             inward = system.solve(np.zeros_like(self.c), still, centring, 1e-16 * point.tau)
             for weight in (0.0, 1.0, 4.0, 16.0, 64.0):

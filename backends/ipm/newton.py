@@ -26,6 +26,10 @@ class Direction:
     def add(self, factor: float, other: Direction) -> None:
         daxpy(other.all, self.all, a=factor)
 
+    def average(self, other: Direction) -> None:
+        self.all += other.all
+        self.all /= 2
+
 
 class Operator:
     """A sparse matrix whose products the team shares."""
@@ -58,6 +62,8 @@ class NewtonSystem:
         rows, variables = self._shape = a.shape
         length = variables + 2 * rows
         self._report = np.zeros(2)
+        self.left = 0.0
+        """The residual of the last solve."""
         self._record = Record(
             *(variables, equations, rows, self.a.record, self.transposed.record, self.cones.record),
             *(schur.factor, schur.place, schur.rho, team.parts(np.full(length, 0.5), most=length // 8192)),
@@ -72,13 +78,13 @@ class NewtonSystem:
             self.schur.factorize(self.cones.weight, self._single)
         return inside
 
-    def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray, tolerance: float) -> Direction:
+    def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray | None, tolerance: float) -> Direction:
         """Solve A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target."""
         direction = Direction(*self._shape[::-1])
         call("solve", self._record, self._single, dual, primal, target, tolerance, direction.all)
-        steps, left = self._report
+        steps, self.left = self._report.tolist()
         self._stay_single &= steps < 4
-        if self._single and not left <= tolerance:
+        if self._single and not self.left <= tolerance:
             self._single = self._stay_single = False
             self.schur.factorize(self.cones.weight, False)
             return self.solve(dual, primal, target, tolerance)
