@@ -57,9 +57,12 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
     bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
     # A stop at the cutoff takes the scales for bounds, which they are only on the relaxation's own box.
     cutoff = settings.cutoff if bounded and box is ir.box else math.inf
-    settings = replace(settings, interior=not bounded, cutoff=cutoff, second_opinion=False)
+    scales = np.minimum(variable_scales(ir, ir.box), box_reach(box))
+    # On a box far wider than the solution, the monomials' ranges pay too much for the dual's residual.
+    snug = bounded and np.log(box_reach(box) / scales).max(initial=0) * ir.model.degree < 7
+    settings = replace(settings, interior=not snug, cutoff=cutoff, second_opinion=False)
     # Closer to the optimum than this, the dual is too near its cone's boundary to absorb a rounding error.
-    settings = settings if bounded else replace(settings, tolerance=max(settings.tolerance, 5e-8))
+    settings = settings if snug else replace(settings, tolerance=max(settings.tolerance, 5e-8))
     seconds = {"solve": time.perf_counter() - started, "certify": 0.0}
 
     def attempt(settings: Settings, scales: np.ndarray) -> Outcome:
@@ -68,7 +71,7 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
         seconds["solve"] += time.perf_counter() - started
         return _judged(lowered, box, answer, scales, settings, seconds)
 
-    best = last = attempt(settings, np.minimum(variable_scales(ir, ir.box), box_reach(box)))
+    best = last = attempt(settings, scales)
     # A poor answer most often comes from poor scales, and its own moments suggest better ones.
     for _ in range(2):
         answer, scales = last.answer, last.scales

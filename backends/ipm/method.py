@@ -6,11 +6,13 @@ interior point: tau > 0 at the limit gives an optimum, and kappa > 0 a ray that 
 
 from __future__ import annotations
 
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from popc.backends.dualize import dualize
 from popc.backends.ipm.newton import Direction, NewtonSystem
 from popc.backends.ipm.team import Team, open_team
 from popc.backends.settings import Settings
@@ -40,7 +42,11 @@ class Step:
 
 
 def solve(program: ConicProgram, settings: Settings) -> Solution:
+    spare_rows = program.matrix.shape[0] - program.unknowns
+    dual = dualize(program) if program.unknowns > 200 and 0 < 3 * spare_rows < program.unknowns else None
     with open_team() as team, np.errstate(all="ignore"):
+        if dual:
+            return dual.restore(Method(dual.program, replace(settings, cutoff=math.inf), team).run(swapped=True))
         return Method(program, settings, team).run()
 
 
@@ -78,7 +84,8 @@ class Method:
             return Solution("unbounded", np.append(0, point.y / -self.value), point.z * system.stretch)
         return None
 
-    def run(self) -> Solution:
+    def run(self, swapped: bool = False) -> Solution:
+        """`swapped` says that the program is the dual of the one that the settings speak of."""
         settings = self.settings
         best, least, residual, since = self.point, np.inf, np.inf, 0
         for iteration in range(MOST_ITERATIONS):
@@ -100,13 +107,15 @@ class Method:
             # Once the directions are too inexact to reduce the dual residual, the error will not fall again.
             exhausted = least < 1e-6 or self.system.left > 10 * residual
             stalled = since >= (40 if least > 1e-4 else 2 if exhausted else 8) or self.mu < 1e-40
-            if stalled or time.time() > settings.deadline or not self.advance():
+            # An interior point must not come much closer to the boundary than was asked.
+            least_sigma = max(1e-4, settings.interior * 0.3 * settings.tolerance / relative)
+            if stalled or time.time() > settings.deadline or not self.advance(least_sigma):
                 break
         if least > 1e-4 and (found := self.ray(1e-6)):
             return Solution(found.status, found.primal, found.dual, iteration)
         self.move_to(best)
-        z = self.interior_dual() if settings.interior and least < 1e-4 else best.z
-        return Solution("solved", np.append(1, best.y / best.tau), z * self.system.stretch / best.tau, iteration)
+        best = self.interior(swapped) if settings.interior and least < 1e-4 else best
+        return Solution("solved", np.append(1, best.y / best.tau), best.z * self.system.stretch / best.tau, iteration)
 
     def accuracy(self) -> float:
         """The residual allowed in a direction: well below those that the direction is to reduce."""
@@ -115,7 +124,7 @@ class Method:
             left = min(left, float(np.linalg.norm(self.primal_residual)))
         return max(1e-2 * left, 1e-15 * self.point.tau)
 
-    def advance(self) -> bool:
+    def advance(self, least_sigma: float) -> bool:
         system, point, cones = self.system, self.point, self.system.cones
         if not system.factorize(point.s, point.z):
             return False
@@ -125,7 +134,7 @@ class Method:
         along = system.solve(self.c, slack, None, accuracy / point.tau)
         along.y[:] += point.y / point.tau
         step = self.step(along, 1.0, -cones.point, -point.tau * point.kappa, accuracy * 10)
-        sigma = max((1 - min(1.0, step.length)) ** 3, 1e-4)
+        sigma = max((1 - min(1.0, step.length)) ** 3, least_sigma)
         step = self.corrected(along, step, sigma, accuracy)
         length = min(1.0, step.length * (0.85 + 0.14 * min(1.0, step.length)))
         if not length > 1e-7:
@@ -169,35 +178,44 @@ class Method:
         length = self.system.cones.longest_step(direction.scaled_s, scaled_z, limit)
         return Step(direction, scaled_z, tau, kappa, length)
 
-    def interior_dual(self) -> np.ndarray:
-        """Back off along the central path until a full step removes the dual residual and stays inside the cone.
+    def interior(self, primal: bool) -> Iterate:
+        """Back off along the central path until a full step removes one side's residual and stays inside the cone.
 
-        Where the dual has no interior point no such step exists, and the optimal z is returned as it is.
+        Where that side has no interior point no such step exists, and the optimum is returned as it is.
         """
         system, cones, start = self.system, self.system.cones, self.point
         allowed = 2e-6 * max(self.settings.unit, abs(self.constant + self.bound / start.tau)) * start.tau
-        lowest = self.bound - allowed
+        highest, lowest = self.value + allowed, self.bound - allowed
+        still, exact = np.zeros_like(start.s), 1e-16 * start.tau
         for _ in range(4):
             point = self.point
             if time.time() > self.settings.deadline or not system.factorize(point.s, point.z):
                 break
-            still = np.zeros_like(point.s)
-            repair = system.solve(self.dual_residual, still, None, 1e-16 * point.tau)
+            residuals = self.dual_residual * (not primal), self.primal_residual * primal
+            direction = system.solve(*residuals, None, exact)
             centring = self.mu * cones.inverse_point
-            inward = system.solve(np.zeros_like(self.c), still, centring, 1e-16 * point.tau)
+            inward, added = None, 0.0
             for weight in (0.0, 1.0, 4.0, 16.0, 64.0):
-                z, scaled_z = (
-                    point.z + (repair.z + weight * inward.z),
-                    weight * (centring - inward.scaled_s) - repair.scaled_s,
-                )
-                if -system.b @ z >= lowest and cones.longest_step(still, scaled_z, 1.25) == 1.25:
-                    return z
+                if weight:
+                    inward = inward or system.solve(np.zeros_like(self.c), still, centring, exact)
+                    direction.add(weight - added, inward)
+                added = weight
+                found = replace(start, y=point.y + direction.y) if primal else replace(start, z=point.z + direction.z)
+                scaled = direction.scaled_s if primal else weight * centring - direction.scaled_s
+                if (
+                    self.c @ found.y <= highest
+                    and -system.b @ found.z >= lowest
+                    and cones.longest_step(scaled, still, 1.25) == 1.25
+                ):
+                    return found
             target = 3 * centring - cones.point
-            direction = system.solve(self.dual_residual, still, target, 1e-16 * point.tau)
-            primal = min(1.0, 0.8 * cones.longest_step(direction.scaled_s, still, 1.25))
-            dual = min(1.0, 0.8 * cones.longest_step(still, target - direction.scaled_s, 1.25))
-            ds = system.a @ direction.y
+            direction = system.solve(*residuals, target, exact)
+            forth, back = (
+                min(1.0, 0.8 * cones.longest_step(d, still, 1.25))
+                for d in (direction.scaled_s, target - direction.scaled_s)
+            )
+            ds = system.a @ direction.y + residuals[1]
             ds[: system.equations] = 0
-            y, s = point.y + primal * direction.y, point.s + primal * ds
-            self.move_to(Iterate(y, s, point.z + dual * direction.z, point.tau, point.kappa))
-        return start.z
+            y, s = point.y + forth * direction.y, point.s + forth * ds
+            self.move_to(replace(point, y=y, s=s, z=point.z + back * direction.z))
+        return start

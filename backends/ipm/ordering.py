@@ -86,7 +86,7 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     if variables <= DENSE_UP_TO:
         supernode = np.zeros(variables, dtype=np.int64)
     else:
-        plain = _analyse(cliques, _ranks(_minimum_degree(cliques)), np.ones(variables), variables)
+        plain = _analyse(cliques, _least_fill(cliques), np.ones(variables), variables)
         supernode = plain.panel_of[plain.place]
     last = np.zeros(border.shape[0], dtype=np.int64)
     row, _ = spans(np.diff(border.indptr))
@@ -110,21 +110,12 @@ def _ranks(order: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def _minimum_degree(cliques: sparse.csr_array) -> np.ndarray:
-    """AMD's order, on the graph in which variables that lie in the same cliques are one vertex."""
-    from cvxopt import amd, matrix, spmatrix
-
-    signature = cliques.T @ np.random.default_rng(0).random(cliques.shape[0])
-    _, representative, group = np.unique(signature, return_index=True, return_inverse=True)
-    by_variable = np.argsort(representative)
-    merged = cliques[:, representative[by_variable]]
-    size = merged.shape[1]
-    graph = sparse.tril(merged.T @ merged, format="csc")
-    graph.sort_indices()
-    edges = graph.tocoo()
-    lower = spmatrix(1.0, matrix(edges.row.astype(int)), matrix(edges.col.astype(int)), (size, size))
-    order = by_variable[np.array(amd.order(lower)).ravel()]
-    return np.argsort(_ranks(order)[group], kind="stable")
+def _least_fill(cliques: sparse.csr_array) -> np.ndarray:
+    place = np.empty(cliques.shape[1], dtype=np.int64)
+    call(
+        "order", len(place), cliques.shape[0], cliques.indptr.astype(np.int64), cliques.indices.astype(np.int64), place
+    )
+    return place
 
 
 def _analyse(cliques: sparse.csr_array, place: np.ndarray, sign: np.ndarray, widest: int) -> Layout:

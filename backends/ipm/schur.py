@@ -60,7 +60,7 @@ class SchurSystem:
     def _record(self, layout: Layout) -> Record:
         """The `Factor` of `native/factor.h`."""
         columns, panels = len(layout.place), len(layout.widths)
-        order = np.argsort(layout.level, kind="stable")
+        order, levels = np.argsort(layout.level, kind="stable"), layout.level.max() + 1
         target, updates = layout.updates()
         source, begin, end = updates.T
         products = (layout.heights[source] - begin) * (end - begin + 4) * (0.03 * layout.widths[source] + 0.3)
@@ -69,7 +69,7 @@ class SchurSystem:
         return Record(
             *(columns, panels, layout.first, layout.row_start, layout.rows, layout.value_start, layout.panel_of),
             *(layout.sign, order, np.searchsorted(target, np.arange(panels + 1)), updates),
-            *(self._team.parts(work[order], most=panels) for work in (factoring, 0.2 * areas + 100)),
+            *(self._team.parts(work[order], most=panels, stages=levels) for work in (factoring, 0.2 * areas + 100)),
             *(np.zeros(panels, dtype=np.int64), self._values),
             *(np.empty(columns), np.empty(len(layout.rows)), np.empty(columns)),
         )

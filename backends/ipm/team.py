@@ -22,10 +22,14 @@ class Team:
     address: int
     size: int
 
-    def parts(self, work: np.ndarray, most: int = 0) -> Record:
-        """Cut a range of items, whose work is given in nanoseconds, into equal parts: one a thread, or up to `most`."""
+    def parts(self, work: np.ndarray, most: int = 0, stages: int = 1) -> Record:
+        """Cut a range of items, whose work is given in nanoseconds, into equal parts: one a thread, or up to `most`.
+
+        Work whose `stages` wait for each other stays whole, unless a stage has enough of it to share.
+        """
         total = np.cumsum(work)
-        count = min(max(self.size, most), int(total[-1] / LEAST_PART)) if len(work) and self.size > 1 else 1
+        shared = len(work) and self.size > 1 and total[-1] > stages * LEAST_PART / 2
+        count = min(max(self.size, most), int(total[-1] / LEAST_PART)) if shared else 1
         cuts = np.array([0, len(work)])
         if count > 1:
             inner = np.searchsorted(total - work / 2, total[-1] / count * np.arange(1, count))
