@@ -58,7 +58,7 @@ class NewtonSystem:
         a, self.b = matrix[:, 1:], matrix[:, [0]].toarray().ravel()
         self.a, self.transposed = Operator(a, team), Operator(a.T.tocsr(), team)
         self.schur = schur = SchurSystem(a[:equations], a[equations:], program.cones, team, limits)
-        self._single = self._stay_single = schur.intensity > 60
+        self._single = self._stay_single = schur.intensity > 120
         rows, variables = self._shape = a.shape
         length = variables + 2 * rows
         self._report = np.zeros(2)

@@ -84,11 +84,31 @@ INLINE real *locate(const Factor *f, Placement *placement, index_t member) {
     index_t j = placement->clique[member], s = f->panel_of[j];
     Panel own = panel(f, s);
     if (placement->panel != s)
-        for (index_t i = member, at = j - own.first; i < placement->size; placement->position[i++] = at++)
-            for (index_t leap = own.rows[at] < placement->clique[i] ? 64 : 0; leap; leap /= 8)
-                while (at + leap < own.height && own.rows[at + leap] <= placement->clique[i]) at += leap;
+        for (index_t i = member, at = j - own.first; i < placement->size; placement->position[i++] = at++) {
+            while (at + 16 < own.height && own.rows[at + 16] <= placement->clique[i]) at += 16;
+            while (own.rows[at] < placement->clique[i]) at++;
+        }
     placement->panel = s;
     return (real *)values_of(f, s) + (j - own.first) * own.padded;
+}
+
+/* Columns of one panel share their positions, and are written together. Above the diagonal nothing is ever read. */
+static void add_strip(const Factor *f, Placement *placement, index_t member, int width, const vector *strip) {
+    enum { TOGETHER = LANES < 4 ? LANES : 4 };
+    const index_t *clique = placement->clique + member;
+    const int32_t *position = placement->position + member;
+    index_t length = placement->size - member;
+    for (int lane = 0, count; lane < width; lane += count) {
+        int together = lane + TOGETHER <= width && f->panel_of[clique[lane]] == f->panel_of[clique[lane + TOGETHER - 1]];
+        real *columns[TOGETHER];
+        count = together ? TOGETHER : 1;
+        for (int k = 0; k < count; k++) columns[k] = locate(f, placement, member + lane + k);
+        if (together)
+            for (index_t i = lane; i < length; i++)
+                UNROLLED for (int k = 0; k < TOGETHER; k++) columns[k][position[i]] += strip[i][lane + k];
+        else
+            for (index_t i = lane; i < length; i++) columns[0][position[i]] += strip[i][lane];
+    }
 }
 
 static real *column_start(const Factor *f, index_t j) {
@@ -128,10 +148,7 @@ static void assemble_columns(const void *job, index_t begin, index_t end, Worker
         for (; slot < stop; slot += LANES) {
             int width = lesser(stop - slot, LANES);
             fill_strip(a, w, a->size[block], slot, width, last, work, strip);
-            for (int lane = 0; lane < width; lane++) {
-                real *column = locate(f, &placement, slot + lane - first);
-                for (index_t i = lane; i < last - slot; i++) column[position[slot - first + i]] += strip[i][lane];
-            }
+            add_strip(f, &placement, slot - first, width, strip);
         }
     }
 }

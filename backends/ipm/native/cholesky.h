@@ -13,11 +13,12 @@ typedef vector Tile[COLUMNS][GROUPS];
 INLINE void product(const int groups, const vector *values, index_t width, index_t g, index_t c, index_t depth, Tile out) {
     const vector *a = values + g * width;
     const real *b = (const real *)(values + c / LANES * width) + c % LANES;
-    /* The products of one row of tiles fetch the next row between them. */
-    const vector *ahead = a + GROUPS * width + c / COLUMNS % GROUPS * width;
+    /* Twelve products in a row of tiles fetch the next row between them, a quarter of a vector at each step. */
+    const char *ahead = (const char *)(a + GROUPS * width) + c / COLUMNS % (4 * GROUPS) * width * VECTOR_BYTES / 4;
     Tile sum = {0};
-    for (index_t k = 0; k < depth; k++) {
-        __builtin_prefetch(ahead + k, 0, 2);
+    _Pragma("GCC unroll 4") for (index_t k = 0; k < depth; k++) {
+        __builtin_prefetch(ahead + k * (VECTOR_BYTES / 4), 0, 2);
+        __builtin_prefetch(b + (k + 12) * LANES);
         UNROLLED for (int j = 0; j < COLUMNS; j++) {
             real factor = b[(j / LANES * width + k) * LANES + j % LANES];
             UNROLLED for (int i = 0; i < groups; i++) sum[j][i] += a[i * width + k] * factor;
@@ -43,7 +44,7 @@ INLINE void update_rows(const int groups, const Front *front, Panel from, const 
         if (from.width > 32)
             for (index_t j = begin; j < end; j++)
                 UNROLLED for (int i = 0; i < groups; i++)
-                    __builtin_prefetch(front->entries + front->position[j] * front->stride + at[i * LANES], 1, 2);
+                    __builtin_prefetch(front->entries + front->position[j] * front->stride + at[i * LANES], 1);
         Tile tile;
         product(groups, values, from.width, g, c, from.width, tile);
         UNROLLED for (int i = 0; i < groups; i++) {

@@ -2,6 +2,12 @@
    a dense matrix. */
 #include "precision.h"
 
+/* Asks for the memory some way on, in the direction of travel. */
+INLINE const vector *fetching(const vector *at, int direction) {
+    __builtin_prefetch((const char *)at + direction * 3072);
+    return at;
+}
+
 static void forward(const void *job, index_t begin, index_t end, Worker *worker) {
     const Factor *f = job;
     for (const index_t *s = f->order + begin; s < f->order + end; s++) {
@@ -17,10 +23,12 @@ static void forward(const void *job, index_t begin, index_t end, Worker *worker)
         for (index_t top = 0; top < own.height; top += LANES, group += own.width) {
             index_t known = lesser(top, own.width), k = 0;
             vector part[4] = {0};
-            for (; k + 4 <= known; k += 4) UNROLLED for (int i = 0; i < 4; i++) part[i] += group[k + i] * x[k + i];
-            for (; k < known; k++) part[0] += group[k] * x[k];
+            for (; k + 4 <= known; k += 4)
+                UNROLLED for (int i = 0; i < 4; i++) part[i] += *fetching(group + k + i, 1) * x[k + i];
+            for (; k < known; k++) part[0] += *fetching(group + k, 1) * x[k];
             vector sum = part[0] + part[1] + part[2] + part[3];
-            for (; k < lesser(top + LANES, own.width); k++) sum += group[k] * (x[k] = (x[k] - sum[k - top]) * inverse[k]);
+            for (; k < lesser(top + LANES, own.width); k++)
+                sum += *fetching(group + k, 1) * (x[k] = (x[k] - sum[k - top]) * inverse[k]);
             if (top + LANES <= own.height) *(loose_vector *)(passed + top) = sum;
             else for (index_t i = greater(top, own.width); i < own.height; i++) passed[i] = sum[i - top];
             if (top % 64 == 0) atomic_store_explicit(f->progress + *s, top, memory_order_release);
@@ -50,7 +58,7 @@ static void backward(const void *job, index_t begin, index_t end, Worker *worker
             if (inside > 0) {
                 real rest[LANES];
                 for (index_t j = 0; j < inside; j++) {
-                    vector sum = sums[top + j] + group[top + j] * known;
+                    vector sum = sums[top + j] + *fetching(group + top + j, -1) * known;
                     rest[j] = sign * x[top + j];
                     UNROLLED for (int i = 0; i < LANES; i++) rest[j] -= sum[i];
                 }
@@ -59,7 +67,7 @@ static void backward(const void *job, index_t begin, index_t end, Worker *worker
                     for (index_t j = 0; j < i; j++) rest[j] -= group[top + j][i] * value;
                 }
             }
-            for (index_t j = lesser(top, own.width) - 1; j >= 0; j--) sums[j] += group[j] * known;
+            for (index_t j = lesser(top, own.width) - 1; j >= 0; j--) sums[j] += *fetching(group + j, -1) * known;
         }
         atomic_store_explicit(f->progress + s, 1, memory_order_release);
     }
