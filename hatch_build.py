@@ -1,4 +1,4 @@
-"""The build hook that compiles the interior-point kernels into the wheel."""
+"""The build hook that compiles the C kernels into the wheel."""
 
 import runpy
 import sysconfig
@@ -7,7 +7,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-BUILD = runpy.run_path(str(Path(__file__).parent / "backends" / "ipm" / "build.py"))
+BUILD = runpy.run_path(str(Path(__file__).parent / "backends" / "native" / "build.py"))
 
 
 class KernelHook(BuildHookInterface):
@@ -18,6 +18,6 @@ class KernelHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         libraries = BUILD["build"]()
         if version != "editable":
-            build_data["force_include"] |= {str(path): f"popc/backends/ipm/native/{path.name}" for path in libraries}
+            build_data["force_include"] |= {str(path): f"popc/backends/native/{path.name}" for path in libraries}
             build_data["pure_python"] = False
             build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")

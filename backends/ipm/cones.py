@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popc.backends.ipm.kernels import Record, aligned, call
+from popc.backends.native.kernels import Record, aligned, blas_functions, call
 from popc.backends.ipm.team import Team
 from popc.ir.arrays import spans, starts
 from popc.ir.conic import Cones
@@ -16,6 +16,7 @@ class ScaledCones:
     """Vectors have the program's rows, with the entries off the diagonals times sqrt(2). Equations are left alone."""
 
     def __init__(self, cones: Cones, team: Team) -> None:
+        call("set_blas", blas_functions())
         self.identity = np.zeros(cones.symmetric.stop)
         self.identity[cones.diagonal] = 1
         self.degree = len(cones.diagonal)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg.blas import daxpy
 
 from popc.backends.ipm.cones import ScaledCones
-from popc.backends.ipm.kernels import Record, call
+from popc.backends.native.kernels import Record, call
 from popc.backends.ipm.schur import SchurSystem
 from popc.backends.ipm.team import Team
 from popc.backends.rewrite import stretched

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from popc.backends.ipm.kernels import call
+from popc.backends.native.kernels import call
 from popc.ir.arrays import spans, starts
 
 DENSE_UP_TO = 160

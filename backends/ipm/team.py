@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from popc.backends.ipm.kernels import Record, call
+from popc.backends.native.kernels import Record, call
 
 LEAST_PART = 1e4
 """Nanoseconds of work that are worth handing to another thread."""

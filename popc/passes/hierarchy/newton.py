@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from popc.ir.arrays import spans
+from popc.backends.hull import inside_hull
+from popc.ir.arrays import spans, starts
 from popc.ir.basis import FullBasis, variables_of
 from popc.ir.blocks import LMI, Block
 from popc.ir.errors import PopcError
@@ -56,7 +58,10 @@ def _reduced(block: LMI, by_first: dict[int, list[Monomial]], ir: MomentIR) -> I
     candidates = FullBasis(variables, degree)
     if sum(len(m) == 2 * degree and m[0] == m[-1] for m in support) == len(variables) and degree == ir.order:
         return [block]
-    ir.limits.check_memory(candidates.count * (100 + 16 * len(variables)), "the Newton polytope")
+    ir.limits.check_memory(
+        candidates.count * (100 + 50 * degree) + 8 * len(variables) * (len(variables) + len(support)),
+        "the Newton polytope",
+    )
     inside = [tuple([variables[k] for k in m]) for m in half_polytope(support, len(variables), degree)]
     return (
         [replace(block, basis=tuple(inside))]
@@ -68,55 +73,24 @@ def _reduced(block: LMI, by_first: dict[int, list[Monomial]], ir: MomentIR) -> I
 @lru_cache(maxsize=256)
 def half_polytope(support: tuple[Monomial, ...], variables: int, degree: int) -> tuple[Monomial, ...]:
     """The monomials a, up to a degree, with 2a in the convex hull of the support and the constant."""
-    vertices = np.zeros((len(support) + 1, variables))
-    np.add.at(vertices, (spans([len(m) for m in support])[0], np.array([v for m in support for v in m], int)), 1)
-    highest = (vertices.max(axis=0) // 2).astype(int)
-    points = np.zeros((1, 0), dtype=np.int16)
-    for k in range(variables):
-        parent, exponent = spans(np.minimum(highest[k], degree - points.sum(axis=1)) + 1)
-        points = np.column_stack((points[parent], exponent.astype(np.int16)))
-    found = points[_inside(vertices, points)]
-    found = found[np.lexsort((*-found.T[::-1], found.sum(axis=1)))]
-    return tuple(tuple(np.repeat(np.arange(variables), row).tolist()) for row in found)
+    if not support:
+        return ((),)
+    vertices = _exponents([len(m) for m in ((), *support)], [v for m in support for v in m], variables)
+    vertices.sum_duplicates()
+    highest = vertices.max(axis=0).toarray().ravel() // 2
+    found: list[Monomial] = [()]
+    level = np.zeros((1, 0), dtype=np.int32)
+    for length in range(1, degree + 1):
+        last = level[:, -1] if length > 1 else np.zeros(1, dtype=np.int32)
+        parent, step = spans(variables - last)
+        level = np.column_stack((level[parent], (last[parent] + step).astype(np.int32)))
+        level = level[(level == level[:, -1:]).sum(axis=1) <= highest[level[:, -1]]]
+        points = _exponents(np.full(len(level), length), level.ravel(), variables) * 2
+        found += map(tuple, level[inside_hull(vertices, points)].tolist())
+    return tuple(found)
 
 
-def _inside(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Which doubled points lie in the hull of the vertices.
-
-    A linear program shoots a ray from the centre at one undecided point. The facet that it meets rules out every point
-    beyond it, and the simplex of the centre and that facet's vertices rules in every point within it.
-    """
-    from popc.backends.adapters.highs import LinearProgram
-
-    centre = vertices.mean(axis=0)
-    spokes, targets = vertices - centre, 2.0 * points - centre
-    inside = points.sum(axis=1) == 0
-    size = len(centre)
-    undecided = np.random.default_rng(0).permutation(np.flatnonzero(~inside))
-    if not len(undecided):
-        return inside
-    program = LinearProgram(size + 1, box=1e3)
-    program.add(sparse.csr_array(np.column_stack((np.ones(len(spokes)), -spokes))))
-    # The facets that a sample finds rule out most points in one product, so that the loop runs on few.
-    facets = np.zeros((size + 1, 0))
-    for batch in np.split(undecided, [limit for limit in (300, 3000, 20_000) if limit < len(undecided)]):
-        for group in np.array_split(facets, 1 + facets.shape[1] // 32, axis=1):
-            batch = batch[(targets[batch] @ group[:-1] <= group[-1]).all(axis=1)]
-        left = targets[batch]
-        while len(batch):
-            answer = program.solve(np.append(0, -left[0]))
-            normal = answer.primal[1:]
-            level = (spokes @ normal).max() + 1e-9 * np.abs(normal).sum()
-            decided = left @ normal > level
-            if decided[0]:
-                facets = np.column_stack((facets, np.append(normal, level)))
-            else:
-                corners = spokes[answer.dual > 1e-12]
-                weights = left @ np.linalg.pinv(corners)
-                within = (weights > -1e-9).all(axis=1) & ~decided
-                within[within] = np.abs(weights[within] @ corners - left[within]).max(axis=1) < 1e-9
-                within[0] = True
-                inside[batch[within]] = True
-                decided |= within
-            batch, left = batch[~decided], left[~decided]
-    return inside
+def _exponents(degrees: ArrayLike, members: ArrayLike, variables: int) -> sparse.csr_array:
+    """A row for each monomial, whose variables are listed one after another in `members`."""
+    cuts = starts(degrees)
+    return sparse.csr_array((np.ones(cuts[-1]), members, cuts), (len(cuts) - 1, variables))

@@ -7,6 +7,13 @@ typedef double cell __attribute__((vector_size(sizeof(double)), may_alias));
 
 INLINE cell root(cell x) { return (cell){sqrt(x[0])}; }
 
+Blas blas;
+
+double set_blas(const Blas *functions) {
+    blas = *functions;
+    return 1;
+}
+
 static void multiply(int n, const cell *a, int transpose_a, const cell *b, int transpose_b, cell *c) {
     double one = 1, zero = 0;
     blas.gemm(transpose_a ? "T" : "N", transpose_b ? "T" : "N", &n, &n, &n, &one, (const double *)a, &n,

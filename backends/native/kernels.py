@@ -7,9 +7,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
-from popc.backends.ipm import build
+from popc.backends.native import build
 from popc.ir.errors import PopcError
 
 
@@ -51,12 +50,9 @@ def load(width: int) -> ctypes.CDLL:
         # An installed wheel has the libraries. A checkout whose C sources changed builds them here.
         if not path.exists():
             build.build()
-        library = ctypes.CDLL(str(path))
+        return ctypes.CDLL(str(path))
     except OSError as error:
-        raise PopcError(f"cannot load the kernels of the ipm solver: {error}") from None
-    functions = Record(_address(cython_blas, "dgemm"), *(_address(cython_lapack, f) for f in ("dpotrf", "dsyevd")))
-    library.set_blas(ctypes.c_void_p(functions.address))
-    return library
+        raise PopcError(f"cannot load popc's C kernels: {error}") from None
 
 
 def widest_vector() -> int:
@@ -76,3 +72,11 @@ def call(name: str, *arguments: float | np.ndarray | Record | None) -> float:
         function.restype = ctypes.c_double
         function.argtypes = [ctypes.c_double if isinstance(a, float) else ctypes.c_int64 for a in arguments]
     return function(*[a if isinstance(a, float) else _word(a) for a in arguments])
+
+
+@cache
+def blas_functions() -> Record:
+    """The `Blas` of `cones.h`, from SciPy."""
+    from scipy.linalg import cython_blas, cython_lapack
+
+    return Record(_address(cython_blas, "dgemm"), *(_address(cython_lapack, name) for name in ("dpotrf", "dsyevd")))

@@ -12,6 +12,16 @@ typedef struct {
     index_t size, lanes, scaling_start, packed_start[BATCH], square_start[BATCH];
 } Batch;
 
+/* SciPy's BLAS and LAPACK. */
+typedef struct {
+    void (*gemm)(const char *, const char *, int *, int *, int *, double *, const double *, int *, const double *,
+                 int *, double *, double *, int *);
+    void (*potrf)(const char *, int *, double *, int *, int *);
+    void (*syevd)(const char *, const char *, int *, double *, int *, double *, double *, int *, int *, int *, int *);
+} Blas;
+
+extern Blas blas;
+
 typedef struct {
     const Parts *parts;
     const Batch *batches;

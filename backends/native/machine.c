@@ -1,12 +1,5 @@
-/* What the loader asks of the library, and hands to it. */
+/* Tells the loader which build of the library this machine can run. */
 #include "common.h"
-
-Blas blas;
-
-double set_blas(const Blas *functions) {
-    blas = *functions;
-    return 1;
-}
 
 #if defined(__x86_64__)
 #include <cpuid.h>

@@ -1,4 +1,4 @@
-"""Compiles the kernels in `native/`. The build hook loads this file by its path, so it imports nothing of popc."""
+"""Compiles the kernels. The build hook loads this file by its path, so it imports nothing of popc."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-SOURCES = Path(__file__).parent / "native"
+SOURCES = Path(__file__).parent
 WIDER = {32: ["-mavx2", "-mfma"], 64: ["-mavx512f", "-mavx512vl", "-mavx512dq", "-mfma", "-mprefer-vector-width=512"]}
 VARIANTS: dict[int, list[str]] = {16: []} | (WIDER if platform.machine().lower() in ("x86_64", "amd64") else {})
 """The compiler's flags for each width of vector, in bytes. All are built, so that a wheel suits every processor."""

@@ -22,15 +22,6 @@ typedef int64_t index_t;
 INLINE index_t lesser(index_t a, index_t b) { return a < b ? a : b; }
 INLINE index_t greater(index_t a, index_t b) { return a > b ? a : b; }
 
-/* SciPy's BLAS and LAPACK, handed over at load time. */
-typedef struct {
-    void (*gemm)(const char *, const char *, int *, int *, int *, double *, const double *, int *, const double *,
-                 int *, double *, double *, int *);
-    void (*potrf)(const char *, int *, double *, int *, int *);
-    void (*syevd)(const char *, const char *, int *, double *, int *, double *, double *, int *, int *, int *, int *);
-} Blas;
-extern Blas blas;
-
 typedef struct Team Team;
 typedef struct Worker Worker;
 

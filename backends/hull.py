@@ -1,0 +1,26 @@
+"""Membership of many points in one convex hull, over the kernel in `native/hull.c`."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from popc.backends.native.kernels import Record, call
+
+POINTS_AT_A_TIME = 100_000
+"""Between two calls, Ctrl-C is heard."""
+
+
+def inside_hull(vertices: sparse.csr_array, points: sparse.csr_array) -> np.ndarray:
+    """Which rows of `points` are in the hull of the rows of `vertices`. It is fastest if neighbours come together."""
+    inside = np.ones(points.shape[0], dtype=bool)
+    coordinates = vertices.T.toarray(order="C").astype(float, copy=False)
+    for at in range(0, len(inside), POINTS_AT_A_TIME):
+        part = slice(at, at + POINTS_AT_A_TIME)
+        call("rule_out", vertices.shape[1], _rows(vertices), coordinates, _rows(points[part]), inside[part])
+    return inside
+
+
+def _rows(matrix: sparse.csr_array) -> Record:
+    indices = (array.astype(np.int64) for array in (matrix.indptr, matrix.indices))
+    return Record(matrix.shape[0], *indices, matrix.data.astype(float))
