@@ -12,6 +12,7 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from popc.ir.arrays import starts
 from popc.ir.model import Model
@@ -81,6 +82,13 @@ class MonomialList:
     def parities(self) -> np.ndarray:
         """Keys of the exponents modulo 2, under which a product is an exclusive or."""
         return self._reduce(np.bitwise_xor, _mix(self._variables, 0))
+
+    def exponents(self, variables: int) -> sparse.csr_array:
+        """A row for each monomial."""
+        entries = np.ones(len(self._variables)), self._variables.copy(), self._starts.copy()
+        matrix = sparse.csr_array(entries, (len(self.degrees), variables))
+        matrix.sum_duplicates()
+        return matrix
 
     def values(self, point: np.ndarray) -> np.ndarray:
         return self._reduce(np.multiply, point[self._variables])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from popc.ir.polynomial import Monomial, exponents
+from popc.ir.polynomial import Monomial
 
 
 def odd_variables(monomial: Monomial) -> frozenset[int]:
-    return frozenset(variable for variable, exponent in exponents(monomial) if exponent % 2)
+    distinct = frozenset(monomial)
+    return distinct if len(distinct) == len(monomial) else frozenset([v for v in distinct if monomial.count(v) % 2])
 
 
 class SignSymmetry:

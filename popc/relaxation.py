@@ -243,10 +243,9 @@ def attain(
         samples = 6 if count < 50 else 1
     samples *= thorough
     candidates = extraction.candidates(samples if pool.batched else 0, atoms=thorough)
-    pool.polish(lift(candidates.points))
-    if pool.value - outcome.bound <= gap * max(1, abs(outcome.bound)) and (
-        candidates.test or pool.batched or count >= 50
-    ):
+    enough = outcome.bound + gap * max(1, abs(outcome.bound))
+    pool.polish(lift(candidates.points), enough if count >= 50 and not candidates.test else -math.inf)
+    if pool.value <= enough and (candidates.test or pool.batched or count >= 50):
         return candidates.test
     if samples:
         pool.polish(lift(extraction.sampled(samples)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from popc.ir.basis import FullBasis, variables_of
 from popc.ir.blocks import LMI
+from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Monomial, times
 from popc.ir.relaxation import MomentIR
 from popc.ir.symmetry import odd_variables
@@ -55,7 +56,7 @@ class Extraction:
         support = [*self.ir.model.support(), *((v,) for v in range(len(self.mean)))]
         values = np.nan_to_num(self.moments(support))
         sizes = np.maximum(self.size, 1e-3 * self.scales)
-        decided = np.abs(values) / np.array([np.prod(sizes[list(monomial)]) for monomial in support])
+        decided = np.abs(values) / MonomialList(support).values(sizes)
         rows: dict[int, tuple[frozenset[int], bool]] = {}
         for k in np.argsort(-decided)[: np.count_nonzero(decided > 1e-6)].tolist():
             odd, negative = odd_variables(support[k]), bool(values[k] < 0)

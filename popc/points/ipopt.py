@@ -1,4 +1,4 @@
-"""Ipopt, through CasADi, for problems with constraints or with many variables."""
+"""Ipopt, through CasADi, for problems with constraints."""
 
 from __future__ import annotations
 

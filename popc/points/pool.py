@@ -17,6 +17,7 @@ from popc.points.newton import BoxNewton
 
 if TYPE_CHECKING:
     from popc.points.ipopt import Ipopt
+    from popc.points.sparse_newton import SparseNewton
 
 MOST_POINTS = 64
 
@@ -30,12 +31,17 @@ class Pool:
         self.random = np.random.default_rng(0)
 
     @cached_property
-    def _local(self) -> BoxNewton | Ipopt:
+    def _local(self) -> BoxNewton | SparseNewton | Ipopt:
         if self.batched:
             return BoxNewton(self.numeric.model.cost, len(self.numeric.lower))
+        seconds = min(20.0, (self.deadline - time.time()) / 10)
+        if not self.numeric.constrained:
+            from popc.points.sparse_newton import SparseNewton
+
+            return SparseNewton(self.numeric.functions, len(self.numeric.lower), seconds)
         from popc.points.ipopt import Ipopt
 
-        return Ipopt(self.numeric, min(20.0, (self.deadline - time.time()) / 10))
+        return Ipopt(self.numeric, seconds)
 
     @property
     def batched(self) -> bool:
@@ -57,8 +63,11 @@ class Pool:
             self.found = sorted([*self.found, (value, point)], key=lambda item: item[0])[: 4 * MOST_POINTS]
         return value
 
-    def polish(self, starts: np.ndarray) -> np.ndarray:
-        """Descend from each start, with its discrete variables rounded and then held. Returns where each ended."""
+    def polish(self, starts: np.ndarray, enough: float = -math.inf) -> np.ndarray:
+        """Descend from each start, with its discrete variables rounded and then held. Returns where each ended.
+
+        Where starts go one at a time, those after a cost of `enough` is reached are only tried as they are.
+        """
         numeric = self.numeric
         starts = np.array([self._flipped(numeric.rounded(start)) for start in np.nan_to_num(starts)]).reshape(
             starts.shape
@@ -67,7 +76,7 @@ class Pool:
         ends = starts.copy()
         step = max(1, len(starts)) if self.batched else 1
         for part in (slice(at, at + step) for at in range(0, len(starts), step)):
-            if (lower[part] < upper[part]).any() and time.time() < self.deadline:
+            if (lower[part] < upper[part]).any() and time.time() < self.deadline and (not part.start or self.value > enough):
                 with np.errstate(all="ignore"):
                     ends[part] = self._local.descend(starts[part], lower[part], upper[part])
             for start, end in zip(starts[part], ends[part]):

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from popc.backends.hull import inside_hull
-from popc.ir.arrays import spans, starts
+from popc.ir.arrays import spans
 from popc.ir.basis import FullBasis, variables_of
 from popc.ir.blocks import LMI, Block
 from popc.ir.errors import PopcError
+from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
 from popc.passes.base import HierarchyPass, register_pass
@@ -75,8 +75,7 @@ def half_polytope(support: tuple[Monomial, ...], variables: int, degree: int) ->
     """The monomials a, up to a degree, with 2a in the convex hull of the support and the constant."""
     if not support:
         return ((),)
-    vertices = _exponents([len(m) for m in ((), *support)], [v for m in support for v in m], variables)
-    vertices.sum_duplicates()
+    vertices = MonomialList([(), *support]).exponents(variables)
     highest = vertices.max(axis=0).toarray().ravel() // 2
     found: list[Monomial] = [()]
     level = np.zeros((1, 0), dtype=np.int32)
@@ -85,12 +84,7 @@ def half_polytope(support: tuple[Monomial, ...], variables: int, degree: int) ->
         parent, step = spans(variables - last)
         level = np.column_stack((level[parent], (last[parent] + step).astype(np.int32)))
         level = level[(level == level[:, -1:]).sum(axis=1) <= highest[level[:, -1]]]
-        points = _exponents(np.full(len(level), length), level.ravel(), variables) * 2
+        doubled = np.full(level.size, 2.0), level.ravel(), length * np.arange(len(level) + 1)
+        points = sparse.csr_array(doubled, (len(level), variables))
         found += map(tuple, level[inside_hull(vertices, points)].tolist())
     return tuple(found)
-
-
-def _exponents(degrees: ArrayLike, members: ArrayLike, variables: int) -> sparse.csr_array:
-    """A row for each monomial, whose variables are listed one after another in `members`."""
-    cuts = starts(degrees)
-    return sparse.csr_array((np.ones(cuts[-1]), members, cuts), (len(cuts) - 1, variables))
