@@ -105,8 +105,9 @@ class Method:
             if settings.progress:
                 settings.progress(f"ipm: iteration {iteration}, relative error {relative:.0e}")
             # Once the directions are too inexact to reduce the dual residual, the error will not fall again.
-            exhausted = least < 1e-6 or self.system.left > 10 * residual
-            stalled = since >= (40 if least > 1e-4 else 2 if exhausted else 8) or self.mu < 1e-40
+            exhausted = self.system.left > 10 * residual
+            patience = 40 if least > 1e-4 else 1 if exhausted else 3 if least < 1e-6 else 8
+            stalled = since >= patience or self.mu < 1e-40
             # An interior point must not come much closer to the boundary than was asked.
             least_sigma = max(1e-4, settings.interior * 0.3 * settings.tolerance / relative)
             if stalled or time.time() > settings.deadline or not self.advance(least_sigma):
