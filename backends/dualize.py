@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from popc.backends.rewrite import Rewrite
-from popc.ir.arrays import spans
+from popc.ir.arrays import ranks, spans
 from popc.ir.conic import ConicProgram, Solution
 
 
@@ -30,7 +30,7 @@ def dualize(program: ConicProgram) -> Rewrite | None:
     free = np.setdiff1d(np.arange(len(lengths)), own)
     fixed = sparse.diags_array(1 / pivots) @ sparse.hstack((program.cost[1:, None], -linear[free].T))
     stacked = sparse.vstack((fixed, sparse.eye_array(len(free), len(free) + 1, k=1)), format="csr")
-    dual_of = stacked[np.argsort(np.concatenate((own, free)))]
+    dual_of = stacked[ranks(np.concatenate((own, free)))]
     _, i, j = cones.entries
     halves = np.where(i == j, 1, 0.5)
     cost = constants @ dual_of
@@ -41,8 +41,10 @@ def dualize(program: ConicProgram) -> Rewrite | None:
         dual = dual_of @ solution.primal
         if solution.status == "solved":
             return Solution("solved", np.append(1, (slack - constants[own]) / pivots), dual, solution.iterations)
-        status = "unbounded" if solution.status == "infeasible" else "infeasible"
-        return Solution(status, np.append(0, slack / pivots), dual, solution.iterations)
+        ray = np.append(0, slack / pivots)
+        return Solution(
+            "unbounded" if solution.status == "infeasible" else "infeasible", ray, dual, solution.iterations
+        )
 
     matrix = sparse.csr_array(sparse.diags_array(halves) @ dual_of[cones.zero :])
     return Rewrite(ConicProgram(cost, matrix, replace(cones, zero=0)), restore)

@@ -24,7 +24,7 @@ from popc.ir.errors import PopcError, suggestion
 @dataclass(frozen=True)
 class Solver:
     module: str
-    """Imported on first use. It has `solve(program, settings) -> Solution`."""
+    """Imported on first use. It has `solve(program, settings) -> Solution`, and may have `load(program)`."""
     power_cones: Callable[[ConicProgram], Rewrite] = unchanged
     """Rewrites power cones into what the solver takes."""
     linear_only: bool = False
@@ -71,6 +71,14 @@ def candidates(program: ConicProgram) -> list[str]:
         return ["highs", "ipm", "clarabel"] if program.matrix.nnz < 20_000 else ["ipm", "highs"]
     # Clarabel's KKT system holds a dense square for each block's triangle.
     return ["ipm", "clarabel"] if (triangle(cones.semidefinite).astype(float) ** 3).sum() < 3e9 else ["ipm"]
+
+
+def load_solver(program: ConicProgram, solver: str) -> None:
+    """Import what the first attempt needs, so that a caller can time the solve alone."""
+    name = candidates(program)[0] if solver == "auto" else solver.partition(":")[0]
+    module = import_module(f"popc.backends.{SOLVERS[name].module}")
+    if hasattr(module, "load"):
+        module.load(program)
 
 
 def solve(program: ConicProgram, solver: str, settings: Settings, magnitudes: np.ndarray | None = None) -> Answer:

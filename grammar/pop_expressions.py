@@ -11,6 +11,7 @@ from popc.grammar.arithmetic import UNIT, Value
 from popc.grammar.evaluator import INFINITIES, Evaluator
 from popc.grammar.pop_lexer import NOT_POLYNOMIAL, RESERVED
 from popc.grammar.syntax import Node
+from popc.grammar.templates import Template
 from popc.grammar.text import Source
 from popc.ir.errors import PopcError, suggestion
 from popc.ir.limits import Limits
@@ -21,6 +22,7 @@ COMPARISONS |= {">": operator.gt, ">=": operator.ge, "!=": operator.ne}
 NEVER_IMPLICIT = frozenset([*INFINITIES, "nan", *RESERVED])
 # After this many steps, a loop's cost so far is taken as a guide to the rest.
 SAMPLE_STEPS = 200_000
+TEMPLATE_AFTER = 20
 
 
 class Expressions(Evaluator):
@@ -122,10 +124,20 @@ class Expressions(Evaluator):
     def on_generator(self, node: Node) -> Value:
         _, at, token, body, *clauses = node
         if token.value.lower() == "sum":
-            return self.total((("+", self.value(body)) for _ in self.loops(clauses)), at)
+            return self.total((("+", term) for term in self._terms(body, clauses)), at)
         if token.value.lower() == "prod":
             return self.product((self.value(body) for _ in self.loops(clauses)), at)
         raise self.error(f"a range goes with sum or prod{suggestion(token.value, ['sum', 'prod'])}", at)
+
+    def _terms(self, body: Node, clauses: Sequence[Node]) -> Iterator[Value]:
+        template = None
+        for done, _ in enumerate(self.loops(clauses)):
+            if done == TEMPLATE_AFTER:
+                template = Template.of(self, body, {clause[2].value for clause in clauses if clause[0] == "loop"})
+            yield template.instance() if template else self.value(body)
+
+    def on_known(self, node: Node) -> Value:
+        return node[2]
 
     def loops(self, clauses: Sequence[Node]) -> Iterator[None]:
         """Yields once for each value of the indices that passes the tests, with the indices in scope."""

@@ -35,6 +35,23 @@ def groups(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
+def ranks(order: np.ndarray) -> np.ndarray:
+    """The inverse of a permutation."""
+    inverse = np.empty(len(order), dtype=np.int64)
+    inverse[order] = np.arange(len(order))
+    return inverse
+
+
+def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct key first occurs, and the number of each key among them. `np.unique` sorts more slowly."""
+    order = np.argsort(keys)
+    ordered, fresh = keys[order], np.ones(len(keys), dtype=bool)
+    fresh[1:] = ordered[1:] != ordered[:-1]
+    number = np.empty(len(keys), dtype=np.int64)
+    number[order] = np.cumsum(fresh) - 1
+    return np.minimum.reduceat(order, np.flatnonzero(fresh)), number
+
+
 def components(size: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     """The least vertex of each vertex's connected component, in the graph with the edges (i, j)."""
     label = np.arange(size)

@@ -21,7 +21,9 @@ class FullBasis(Collection[Monomial]):
     @property
     def count(self) -> int:
         """The size, which may be too large for `len`."""
-        discrete = len(self.discrete.intersection(self.variables)) if self.discrete else 0
+        if not self.discrete:
+            return comb(len(self.variables) + self.degree, len(self.variables))
+        discrete = len(self.discrete.intersection(self.variables))
         real = len(self.variables) - discrete
         return sum(
             comb(discrete, k) * comb(real + self.degree - k, real) for k in range(min(discrete, self.degree) + 1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational
@@ -98,7 +99,7 @@ class Model:
             for row in matrix.matrix:
                 yield from row
 
-    @property
+    @cached_property
     def degree(self) -> int:
         return max(p.degree for p in self.polynomials())
 

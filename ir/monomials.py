@@ -14,7 +14,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from popc.ir.arrays import starts
+from popc.ir.arrays import numbered, ranks, starts
 from popc.ir.model import Model
 from popc.ir.polynomial import Monomial, Polynomial, exponents, from_exponents
 
@@ -117,12 +117,12 @@ class MonomialProducts(Sequence[Monomial]):
     @staticmethod
     def distinct(table: MonomialList, factors: np.ndarray, quotient: Quotient) -> tuple[MonomialProducts, np.ndarray]:
         """The distinct products of the columns of `factors`, by degree, and the number of each column among them."""
-        _, first, number = np.unique(table.keys()[factors].sum(axis=0), return_index=True, return_inverse=True)
+        first, number = numbered(table.keys()[factors].sum(axis=0))
         guard = table.keys(1)[factors].sum(axis=0)
         if (guard[first][number] != guard).any():
             raise AssertionError("two monomials share a key")
-        order = np.lexsort((first, table.degrees[factors[:, first]].sum(axis=0)))
-        products, number = MonomialProducts(table, factors[:, first[order]]), np.argsort(order)[number]
+        order = np.argsort(table.degrees[factors[:, first]].sum(axis=0) * factors.shape[1] + first)
+        products, number = MonomialProducts(table, factors[:, first[order]]), ranks(order)[number]
         if not quotient:
             return products, number
         reduced = MonomialList([quotient.monomial(monomial) for monomial in products.listed])
@@ -148,9 +148,13 @@ class MonomialProducts(Sequence[Monomial]):
     def _sorted(self) -> np.ndarray:
         return np.argsort(self.keys)
 
+    @cached_property
+    def _sorted_keys(self) -> np.ndarray:
+        return self.keys[self._sorted]
+
     def find(self, keys: np.ndarray) -> np.ndarray:
         """The number of the monomial with each key, or -1."""
-        found = self._sorted[np.searchsorted(self.keys, keys, sorter=self._sorted) % len(self)]
+        found = self._sorted[np.searchsorted(self._sorted_keys, keys) % len(self)]
         return np.where(self.keys[found] == keys, found, -1)
 
     def pick(self, moments: np.ndarray, monomials: Sequence[Monomial]) -> np.ndarray:

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from popc.backends.settings import Settings
-from popc.backends.solve import Answer, candidates, solve
+from popc.backends.solve import Answer, candidates, load_solver, solve
 from popc.certificates.decomposition import ExactDual
 from popc.certificates.rigorous import Certifier, Witness
 from popc.conditioning import box_reach, magnitudes, scales_from_moments, variable_scales, without_forced_kernels
@@ -51,6 +51,7 @@ class Outcome:
 
 def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings) -> Outcome:
     """`box` holds every feasible point."""
+    load_solver(lowered.program, solver)
     started = time.perf_counter()
     ir = without_forced_kernels(lowered.ir)
     lowered = lowered if ir is lowered.ir else lower(ir)

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from popc.backends.native.kernels import Record, aligned, blas_functions, call
 from popc.backends.ipm.team import Team
+from popc.backends.native.kernels import Record, aligned, blas_functions, call
 from popc.ir.arrays import spans, starts
 from popc.ir.conic import Cones
 
-LARGEST_BATCHED = 20
+ALWAYS_BATCHED, LARGEST_BATCHED = 10, 20
+
+
+def load_blas(cones: Cones) -> None:
+    """Only large blocks need SciPy's BLAS, whose import takes longer than a small solve."""
+    if cones.semidefinite.max(initial=0) > ALWAYS_BATCHED:
+        call("set_blas", blas_functions())
 
 
 class ScaledCones:
     """Vectors have the program's rows, with the entries off the diagonals times sqrt(2). Equations are left alone."""
 
     def __init__(self, cones: Cones, team: Team) -> None:
-        call("set_blas", blas_functions())
         self.identity = np.zeros(cones.symmetric.stop)
         self.identity[cones.diagonal] = 1
         self.degree = len(cones.diagonal)
@@ -53,7 +58,7 @@ def _batches(sizes: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The blocks of each `Batch`, from the largest down, and its lanes. A larger size needs more blocks to gain."""
     order = np.argsort(-sizes, kind="stable")
     negated, first, counts = np.unique(-sizes[order], return_index=True, return_counts=True)
-    lanes = np.where((-negated <= LARGEST_BATCHED) & (np.minimum(counts, width) * 3 + 4 >= -negated), width, 1)
+    lanes = np.where(-negated <= np.clip(3 * np.minimum(counts, width) + 4, ALWAYS_BATCHED, LARGEST_BATCHED), width, 1)
     kind, number = spans(-(-counts // lanes))
     lanes = lanes[kind]
     within = np.minimum((number * lanes)[:, None] + np.arange(width), counts[kind, None] - 1)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popc.backends.dualize import dualize
+from popc.backends.ipm.cones import load_blas
 from popc.backends.ipm.newton import Direction, NewtonSystem
 from popc.backends.ipm.team import Team, open_team
 from popc.backends.settings import Settings
@@ -41,7 +42,12 @@ class Step:
     length: float
 
 
+def load(program: ConicProgram) -> None:
+    load_blas(program.cones)
+
+
 def solve(program: ConicProgram, settings: Settings) -> Solution:
+    load(program)
     spare_rows = program.matrix.shape[0] - program.unknowns
     dual = dualize(program) if program.unknowns > 200 and 0 < 3 * spare_rows < program.unknowns else None
     with open_team() as team, np.errstate(all="ignore"):
@@ -156,7 +162,7 @@ class Method:
             product = sigma * self.mu - point.tau * point.kappa - step.tau * step.kappa
             before, step = step, self.step(along, 1 - sigma, target, product, accuracy)
             if attempt and step.length < before.length:
-                step.direction.average(before.direction)
+                step.direction.mix(0.5, 0.5, before.direction)
                 halves = (step.scaled_z + before.scaled_z, step.tau + before.tau, step.kappa + before.kappa)
                 step = self.measured(step.direction, halves[0] / 2, halves[1] / 2, halves[2] / 2)
             if step.length > 0.97 or (attempt and step.length < 1.01 * before.length):
@@ -171,7 +177,7 @@ class Method:
         rise = product / point.tau - gap + self.c @ direction.y + system.b @ direction.z
         tau = float(rise / (point.kappa / point.tau - self.c @ along.y - system.b @ along.z))
         kappa = (product - point.kappa * tau) / point.tau
-        direction.add(tau, along)
+        direction.mix(1.0, tau, along)
         return self.measured(direction, target - direction.scaled_s, tau, kappa)
 
     def measured(self, direction: Direction, scaled_z: np.ndarray, tau: float, kappa: float) -> Step:
@@ -199,7 +205,7 @@ class Method:
             for weight in (0.0, 1.0, 4.0, 16.0, 64.0):
                 if weight:
                     inward = inward or system.solve(np.zeros_like(self.c), still, centring, exact)
-                    direction.add(weight - added, inward)
+                    direction.mix(1.0, weight - added, inward)
                 added = weight
                 found = replace(start, y=point.y + direction.y) if primal else replace(start, z=point.z + direction.z)
                 scaled = direction.scaled_s if primal else weight * centring - direction.scaled_s

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import daxpy
 
 from popc.backends.ipm.cones import ScaledCones
-from popc.backends.native.kernels import Record, call
 from popc.backends.ipm.schur import SchurSystem
 from popc.backends.ipm.team import Team
+from popc.backends.native.kernels import Record, call
 from popc.backends.rewrite import stretched
 from popc.ir.conic import ConicProgram
 from popc.ir.limits import Limits
@@ -19,16 +18,15 @@ MOST_STEPS = 12
 
 
 class Direction:
-    def __init__(self, variables: int, rows: int) -> None:
+    def __init__(self, variables: int, rows: int, parts: Record) -> None:
         self.all = np.empty(variables + 2 * rows)
         self.y, self.z, self.scaled_s = self.all[:variables], self.all[variables:-rows], self.all[-rows:]
 
-    def add(self, factor: float, other: Direction) -> None:
-        daxpy(other.all, self.all, a=factor)
+        self._parts = parts
 
-    def average(self, other: Direction) -> None:
-        self.all += other.all
-        self.all /= 2
+    def mix(self, own: float, factor: float, other: Direction) -> None:
+        """Become own * self + factor * other."""
+        call("mix", self._parts, own, self.all, factor, other.all)
 
 
 class Operator:
@@ -61,12 +59,13 @@ class NewtonSystem:
         self._single = self._stay_single = schur.intensity > 120
         rows, variables = self._shape = a.shape
         length = variables + 2 * rows
+        self._parts = team.even_parts(length, 0.5)
         self._report = np.zeros(2)
         self.left = 0.0
         """The residual of the last solve."""
         self._record = Record(
             *(variables, equations, rows, self.a.record, self.transposed.record, self.cones.record),
-            *(schur.factor, schur.place, schur.rho, team.parts(np.full(length, 0.5), most=length // 8192)),
+            *(schur.factor, schur.place, schur.rho, self._parts),
             *(np.empty((MOST_STEPS, length)), np.empty((MOST_STEPS + 1, variables + equations))),
             *(np.empty(rows), np.empty(len(schur.place)), self._report),
         )
@@ -80,7 +79,7 @@ class NewtonSystem:
 
     def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray | None, tolerance: float) -> Direction:
         """Solve A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target."""
-        direction = Direction(*self._shape[::-1])
+        direction = Direction(*self._shape[::-1], self._parts)
         call("solve", self._record, self._single, dual, primal, target, tolerance, direction.all)
         steps, self.left = self._report.tolist()
         self._stay_single &= steps < 4

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from popc.backends.native.kernels import call
-from popc.ir.arrays import spans, starts
+from popc.ir.arrays import ranks, spans, starts
 
 DENSE_UP_TO = 160
 PADDING, WIDEST = 16, 144
@@ -86,7 +86,7 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     if variables <= DENSE_UP_TO:
         supernode = np.zeros(variables, dtype=np.int64)
     else:
-        plain = _analyse(cliques, _least_fill(cliques), np.ones(variables), variables)
+        plain = _analyse(cliques, _minimum_degree(cliques), np.ones(variables), variables)
         supernode = plain.panel_of[plain.place]
     last = np.zeros(border.shape[0], dtype=np.int64)
     row, _ = spans(np.diff(border.indptr))
@@ -101,16 +101,10 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     pattern = sparse.csr_array((np.ones(len(indices)), indices, starts(lengths)), (len(lengths), len(sign)))
     # Narrow panels share a small matrix evenly between threads, and wide ones pass over a large one less often.
     widest = int(np.clip(np.bincount(supernode).max() // 600 * 48 + 48, 48, WIDEST))
-    return _analyse(pattern, _ranks(order), sign[order], widest)
+    return _analyse(pattern, ranks(order), sign[order], widest)
 
 
-def _ranks(order: np.ndarray) -> np.ndarray:
-    ranks = np.empty(len(order), dtype=np.int64)
-    ranks[order] = np.arange(len(order))
-    return ranks
-
-
-def _least_fill(cliques: sparse.csr_array) -> np.ndarray:
+def _minimum_degree(cliques: sparse.csr_array) -> np.ndarray:
     place = np.empty(cliques.shape[1], dtype=np.int64)
     call(
         "order", len(place), cliques.shape[0], cliques.indptr.astype(np.int64), cliques.indices.astype(np.int64), place

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from popc.backends.native.kernels import Record, aligned, call
 from popc.backends.ipm.ordering import DENSE_UP_TO, Layout, lay_out
 from popc.backends.ipm.team import Team
+from popc.backends.native.kernels import Record, aligned, call
 from popc.ir.arrays import starts, triangle
 from popc.ir.conic import Cones
 from popc.ir.limits import Limits

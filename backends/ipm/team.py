@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -36,20 +37,27 @@ class Team:
             cuts = np.unique(np.concatenate((cuts, inner)))
         return Record(self.address, len(cuts) - 1, cuts)
 
+    def even_parts(self, items: int, work: float) -> Record:
+        """The same for items that all take the same work, in parts small enough to stay in the cache."""
+        count = max(1, int(items * work / LEAST_PART))
+        return Record(self.address, count, np.arange(count + 1) * items // count)
+
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    """A controller sees only the libraries that are loaded when it is made."""
     return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def open_team() -> Iterator[Team]:
     """As many threads as BLAS may use now, so that `threadpoolctl` governs both. BLAS has one in the meantime."""
-    size = min((library.num_threads for library in _blas().lib_controllers), default=os.cpu_count() or 1)
+    blas = _blas("scipy.linalg" in sys.modules)
+    size = min((library.num_threads for library in blas.lib_controllers), default=os.cpu_count() or 1)
     handle = np.zeros(1, dtype=np.int64)
     call("open_team", handle, size)
     try:
-        with _blas().limit(limits=1):
+        with blas.limit(limits=1):
             yield Team(int(handle[0]), size)
     finally:
         call("close_team", int(handle[0]))

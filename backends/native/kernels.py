@@ -24,7 +24,7 @@ class Record:
 def _word(argument: int | np.ndarray | Record | None) -> int:
     if isinstance(argument, np.ndarray):
         # This is several times faster than the array's `ctypes`, and refuses an array that is not contiguous.
-        return ctypes.addressof(ctypes.c_char.from_buffer(argument)) if argument.size else 0
+        return ctypes.addressof(ctypes.c_char.from_buffer(argument)) if argument.size else 0  # type: ignore[arg-type]
     return argument.address if isinstance(argument, Record) else int(argument or 0)
 
 

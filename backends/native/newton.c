@@ -93,6 +93,21 @@ static void combine(const void *job, index_t begin, index_t end, Worker *worker)
         add(end - begin, c->weights[k], c->corrections + k * c->length + begin, c->direction + begin);
 }
 
+typedef struct {
+    double own, *x, factor;
+    const double *y;
+} Mixture;
+
+static void mix_part(const void *job, index_t begin, index_t end, Worker *worker) {
+    const Mixture m = *(const Mixture *)job;
+    for (index_t i = begin; i < end; i++) m.x[i] = m.own * m.x[i] + m.factor * m.y[i];
+}
+
+double mix(const Parts *parts, double own, double *x, double factor, const double *y) {
+    spread(parts, mix_part, &(Mixture){own, x, factor, y});
+    return 1;
+}
+
 /* Solves A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target. */
 double solve(const Newton *n, index_t single, const double *dual, const double *primal, const double *target,
              double tolerance, double *direction) {

@@ -76,7 +76,11 @@ class Pool:
         ends = starts.copy()
         step = max(1, len(starts)) if self.batched else 1
         for part in (slice(at, at + step) for at in range(0, len(starts), step)):
-            if (lower[part] < upper[part]).any() and time.time() < self.deadline and (not part.start or self.value > enough):
+            if (
+                (lower[part] < upper[part]).any()
+                and time.time() < self.deadline
+                and (not part.start or self.value > enough)
+            ):
                 with np.errstate(all="ignore"):
                     ends[part] = self._local.descend(starts[part], lower[part], upper[part])
             for start, end in zip(starts[part], ends[part]):

@@ -13,12 +13,19 @@ from popc.ir.monomials import MonomialList, MonomialProducts, Quotient
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
 
-PAIRS_AT_A_TIME = 2_000_000
+PAIRS_AT_A_TIME = 100_000
 Parts = tuple[tuple[int, ...], ...]
 
 
 def among(keys: np.ndarray, sorted_keys: np.ndarray) -> np.ndarray:
-    return sorted_keys[np.searchsorted(sorted_keys, keys) % len(sorted_keys)] == keys
+    """A table of the keys' last bits rules most of them out before the search."""
+    mask = 2 ** (min(len(keys), 16 * len(sorted_keys)).bit_length()) - 1
+    table = np.zeros(mask + 1, dtype=bool)
+    table[sorted_keys.view(np.int64) & mask] = True
+    found = table[keys.view(np.int64) & mask]
+    likely = keys[found]
+    found[found] = sorted_keys[np.searchsorted(sorted_keys, likely) % len(sorted_keys)] == likely
+    return found
 
 
 class Bases:
@@ -39,6 +46,7 @@ class Bases:
                 lengths.append(len(polynomial.terms))
         self._table = MonomialList(members + terms)
         self._keys = self._table.keys()
+        self._plain = not quotient and not any(block.factors or block.matrix for block in blocks)
         self._lengths, self._term_start = np.array(lengths, dtype=np.int64), len(members) + starts(lengths)
         first, width = np.array(tables, dtype=np.int64).reshape(-1, 2).T
         self._component = np.array(
@@ -49,6 +57,8 @@ class Bases:
 
     def products(self, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The key of each monomial of the entries (i, j), and the place in i of the entry that it belongs to."""
+        if self._plain:
+            return np.arange(len(i)), self._keys[i] + self._keys[j]
         multiplier = self._row_start[i] + self._component[j]
         entry, place = spans(self._lengths[multiplier])
         factors = np.stack((i[entry], j[entry], self._term_start[multiplier][entry] + place))
