@@ -11,6 +11,7 @@ from popc.ir.arrays import spans
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.box import Box
 from popc.ir.lowering import Lowered
+from popc.ir.monomials import MonomialList
 from popc.ir.polynomial import Monomial, Polynomial, graded, quotient, times
 from popc.ir.relaxation import MomentIR
 
@@ -40,14 +41,27 @@ def _balanced(ir: MomentIR, scales: np.ndarray, known: np.ndarray) -> np.ndarray
     free = int((~known).sum())
     if not len(logs) or np.ptp(logs) < np.log(300):
         return np.ones(free)
-    from scipy.sparse.linalg import lsqr
-
     monomials = [m for terms in polynomials for m, _ in terms]
-    entries = spans([len(m) for m in monomials])[0], np.array([v for m in monomials for v in m], dtype=int)
-    powers = sparse.csr_array((np.ones(len(entries[0])), entries), (len(logs), len(scales)))
+    powers = MonomialList(monomials).exponents(len(scales))
     levels = sparse.csr_array((np.full(len(logs), -30.0), (np.arange(len(logs)), spans(lengths)[0])))
-    found = lsqr(sparse.hstack((powers[:, ~known], levels)), -logs - powers @ np.log(scales), damp=0.1, iter_lim=200)[0]
+    found = _ridge(sparse.hstack((powers[:, ~known], levels), format="csr"), -logs - powers @ np.log(scales), 0.01)
     return np.exp(np.where(np.abs(found[:free]) > np.log(4), found[:free], 0))
+
+
+def _ridge(matrix: sparse.csr_array, right: np.ndarray, weight: float) -> np.ndarray:
+    """Minimize |matrix x - right|^2 + weight |x|^2 by conjugate gradients. SciPy's take longer to import than to run."""
+    transposed, x = matrix.T.tocsr(), np.zeros(matrix.shape[1])
+    direction = residual = transposed @ right
+    square = first = residual @ residual
+    for _ in range(200):
+        if square <= 1e-14 * first:
+            break
+        image = transposed @ (matrix @ direction) + weight * direction
+        length = square / (direction @ image)
+        x, residual = x + length * direction, residual - length * image
+        before, square = square, residual @ residual
+        direction = residual + square / before * direction
+    return x
 
 
 def scales_from_moments(lowered: Lowered, moments: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ class NewtonSystem:
         self.a, self.transposed = Operator(a, team), Operator(a.T.tocsr(), team)
         self.schur = schur = SchurSystem(a[:equations], a[equations:], program.cones, team, limits)
         self._single = self._stay_single = schur.intensity > 120
-        rows, variables = self._shape = a.shape
+        self._rows, self._variables = rows, variables = a.shape
         length = variables + 2 * rows
         self._parts = team.even_parts(length, 0.5)
         self._report = np.zeros(2)
@@ -79,7 +79,7 @@ class NewtonSystem:
 
     def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray | None, tolerance: float) -> Direction:
         """Solve A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target."""
-        direction = Direction(*self._shape[::-1], self._parts)
+        direction = Direction(self._variables, self._rows, self._parts)
         call("solve", self._record, self._single, dual, primal, target, tolerance, direction.all)
         steps, self.left = self._report.tolist()
         self._stay_single &= steps < 4
