@@ -193,30 +193,31 @@ class Method:
         system, cones, start = self.system, self.system.cones, self.point
         allowed = 2e-6 * max(self.settings.unit, abs(self.constant + self.bound / start.tau)) * start.tau
         highest, lowest = self.value + allowed, self.bound - allowed
-        still, exact = np.zeros_like(start.s), 1e-16 * start.tau
+        still, failures = np.zeros_like(start.s), 0
         for _ in range(4):
-            point = self.point
+            point, negligible = self.point, 1e-6 * self.mu
             if time.time() > self.settings.deadline or not system.factorize(point.s, point.z):
                 break
             residuals = self.dual_residual * (not primal), self.primal_residual * primal
-            direction = system.solve(*residuals, None, exact)
+            direction = system.solve(*residuals, None, negligible)
+            # Too near the optimum, the solve leaves more than the point's distance from the boundary can absorb.
+            exact = system.left <= 0.03 * self.mu * cones.degree**0.5
             centring = self.mu * cones.inverse_point
             inward, added = None, 0.0
-            for weight in (0.0, 1.0, 4.0, 16.0, 64.0):
+            for weight in (0.0, 1.0, 4.0, 16.0, 64.0) if exact else ():
                 if weight:
-                    inward = inward or system.solve(np.zeros_like(self.c), still, centring, exact)
+                    inward = inward or system.solve(np.zeros_like(self.c), still, centring, negligible)
                     direction.mix(1.0, weight - added, inward)
                 added = weight
                 found = replace(start, y=point.y + direction.y) if primal else replace(start, z=point.z + direction.z)
                 scaled = direction.scaled_s if primal else weight * centring - direction.scaled_s
-                if (
-                    self.c @ found.y <= highest
-                    and -system.b @ found.z >= lowest
-                    and cones.longest_step(scaled, still, 1.25) == 1.25
-                ):
+                affordable = self.c @ found.y <= highest and -system.b @ found.z >= lowest
+                if affordable and cones.longest_step(scaled, still, 1.25) == 1.25:
                     return found
-            target = 3 * centring - cones.point
-            direction = system.solve(*residuals, target, exact)
+            if (failures := failures + (not exact)) > 2:
+                break
+            target = (3 if exact else 10) * centring - cones.point
+            direction = system.solve(*residuals, target, negligible)
             forth, back = (
                 min(1.0, 0.8 * cones.longest_step(d, still, 1.25))
                 for d in (direction.scaled_s, target - direction.scaled_s)
