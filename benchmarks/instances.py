@@ -91,3 +91,30 @@ def windows(n: int, count: int, width: int, seed: int) -> str:
     cost = " + ".join(f"({polynomial(scope, rng)})^{power}" for scope in scopes for power in (4, 4, 2, 1))
     total, side = polynomial(zip(range(n)), rng, 0.1), polynomial(zip(range(n)), rng)
     return f"{declared(n, '>= 0')}minimize {cost}\n{total} == {n / 4}\n{side} >= 0"
+
+
+def power_flow(buses: int, seed: int) -> str:
+    """Optimal power flow in rectangular voltages, on a ring with short chords. Every third bus has a generator."""
+    rng = random.Random(seed)
+    edges = [(k, (k + step) % buses) for k in range(buses) for step in (1, 2, 5) if step == 1 or rng.random() < 0.2]
+    real, reactive = ([[] for _ in range(buses)] for _ in range(2))
+    for edge in edges:
+        g, b = f"{rng.uniform(1, 4):.2f}", f"{rng.uniform(5, 15):.2f}"
+        for k, m in (edge, edge[::-1]):
+            along, across = f"(e[{k}]^2 + f[{k}]^2 - e[{k}]*e[{m}] - f[{k}]*f[{m}])", f"(f[{k}]*e[{m}] - e[{k}]*f[{m}])"
+            real[k].append(f"{g}*{along} + {b}*{across}")
+            reactive[k].append(f"{b}*{along} - {g}*{across}")
+    generators = range(0, buses, 3)
+    lines = [f"var e[0..{buses - 1}], f[0..{buses - 1}] in [-1.06, 1.06]"]
+    lines += [f"var p{k} in [0, 2], q{k} in [-1, 1]" for k in generators]
+    lines += [
+        "minimize " + " + ".join(f"{rng.uniform(10, 30):.1f}*p{k} + {rng.uniform(1, 4):.1f}*p{k}^2" for k in generators)
+    ]
+    for k in range(buses):
+        p, q = (f"{name}{k}" if k in generators else "0" for name in "pq")
+        lines += [f"{p} - {rng.uniform(0.1, 0.5):.2f} == {' + '.join(real[k])}"]
+        lines += [
+            f"{q} - {rng.uniform(0, 0.15):.2f} == {' + '.join(reactive[k])}",
+            f"0.94^2 <= e[{k}]^2 + f[{k}]^2 <= 1.06^2",
+        ]
+    return "\n".join(lines)

@@ -6,6 +6,7 @@ import importlib
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -23,6 +24,11 @@ class Run:
     megabytes: float
     value: float | None
     stopped: bool = False
+
+    def agrees_with(self, other: Run) -> bool:
+        return None not in (self.value, other.value) and abs(self.value - other.value) <= 1e-5 * max(
+            1, abs(other.value)
+        )
 
     def __str__(self) -> str:
         return f"{'>' * self.stopped}{self.seconds:.3g} s, {self.megabytes:.0f} MB"
@@ -46,10 +52,19 @@ def process(command: list[Any], cap: float, folder: Path | None = None) -> tuple
     threading.Thread(target=watch).start()
     output = child.communicate()[0]
     finished.set()
-    return Run(time.perf_counter() - started, max(kilobytes) / 1024, None, child.returncode == -9), output
+    stops = -signal.SIGKILL, -signal.SIGALRM
+    return Run(time.perf_counter() - started, max(kilobytes) / 1024, None, child.returncode in stops), output
 
 
 def measure(name: str, path: Path, passes: str, cap: float) -> Run:
+    """The best of three runs if they are short, and otherwise one."""
+    runs = [measure_once(name, path, passes, cap)]
+    while len(runs) < 3 and runs[0].seconds < 3 and not runs[0].stopped:
+        runs.append(measure_once(name, path, passes, cap))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def measure_once(name: str, path: Path, passes: str, cap: float) -> Run:
     """`csdp`, `sdpa` and `qics` read the SDPA file beside `path`. Times leave out Python's start and imports."""
     emitted = path.with_suffix(".dat-s")
     if name in ("csdp", "sdpa"):
@@ -59,7 +74,7 @@ def measure(name: str, path: Path, passes: str, cap: float) -> Run:
         )
         found = re.search(r"(?:Dual objective value:|objValPrimal =) *(\S+)", output)
         return Run(run.seconds, run.megabytes, found and float(found[1]) + constant(emitted), run.stopped)
-    run, output = process([sys.executable, __file__, name, path, passes, cap], cap + 1.5)
+    run, output = process([sys.executable, __file__, name, path, passes, cap], cap + 120)
     if not output.endswith("]\n"):
         return Run(cap, run.megabytes, None, run.stopped)
     seconds, value = json.loads(output.splitlines()[-1])
@@ -69,6 +84,12 @@ def measure(name: str, path: Path, passes: str, cap: float) -> Run:
 def constant(emitted: Path) -> float:
     with emitted.open() as file:
         return next(float(line.split()[-1]) for line in file if line.startswith("* constant"))
+
+
+def start_clock(cap: float) -> float:
+    """The process ends when the cap is reached."""
+    signal.setitimer(signal.ITIMER_REAL, cap)
+    return time.perf_counter()
 
 
 def contest(name: str, path: Path, passes: str, cap: float) -> tuple[float, float | None]:
@@ -89,7 +110,9 @@ def contest(name: str, path: Path, passes: str, cap: float) -> tuple[float, floa
     library: Any = importlib.import_module(modules.get(name, "popc.search.driver"))
     popc.solve(popc.parse("x^2 - x"), "dense", solver=name if name.partition(":")[0] in backend.SOLVERS else "ipm")
     popc.solve(popc.parse("x^4 + x^2 - x"), "circuit")
-    started = time.perf_counter()
+    backend.load_solver(lower(popc.compile(popc.parse("x^40 - x"), "dense").ir).program, "ipm")
+    # The search keeps to the cap by itself, and gets a moment more in which to report.
+    started = start_clock(cap + 1.5 if name in ("bound", "compile", "solve") else 0)
     problem = popc.read(path)
     if name == "bound":
         result = popc.solve(problem, passes)
@@ -101,15 +124,19 @@ def contest(name: str, path: Path, passes: str, cap: float) -> tuple[float, floa
         result = popc.solve(problem, passes, time_limit=cap, keep_certificate=False)
         return time.perf_counter() - started, result.bound if result.status == "optimal" or passes != "auto" else None
     if name == "qics":
+        popc.compile(popc.parse("var x in [-1, 1]\nminimize x^4 - x"), "dense").write(
+            first := path.with_name("first.dat-s")
+        )
+        library.Solver(library.io.read_sdpa(str(first)), verbose=0).solve()
         model = library.io.read_sdpa(str(path.with_suffix(".dat-s")))
-        started = time.perf_counter()
+        started = start_clock(cap)
         value = constant(path.with_suffix(".dat-s")) - library.Solver(model, verbose=0).solve()["p_obj"]
         return time.perf_counter() - started, value
     if name in modules:
         return globals()[name.lower()](library, problem, passes, cap)
     lowered = lower(popc.compile(problem, passes).ir)
     sizes = magnitudes(lowered, variable_scales(lowered.ir, lowered.ir.box))
-    started = time.perf_counter()
+    started = start_clock(cap)
     answer = backend.solve(lowered.program, name, Settings(), sizes)
     return time.perf_counter() - started, answer.bound if answer.passed else None
 
@@ -119,7 +146,7 @@ def _inequalities(problem: Any) -> list[Any]:
 
 
 def ncpol2sdpa(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, None]:
-    objective, inequalities, started = problem.objective, _inequalities(problem), time.perf_counter()
+    objective, inequalities, started = problem.objective, _inequalities(problem), start_clock(cap)
     relaxation = library.SdpRelaxation(problem.variables)
     order = (problem.model.degree + 1) // 2
     relaxation.get_relaxation(
@@ -129,7 +156,7 @@ def ncpol2sdpa(library: Any, problem: Any, passes: str, cap: float) -> tuple[flo
 
 
 def sumofsquares(library: Any, problem: Any, passes: str, cap: float) -> tuple[float, None]:
-    objective, inequalities, started = problem.objective, _inequalities(problem), time.perf_counter()
+    objective, inequalities, started = problem.objective, _inequalities(problem), start_clock(cap)
     library.poly_opt_prob(problem.variables, objective, ineqs=inequalities, deg=(problem.model.degree + 1) // 2)
     return time.perf_counter() - started, None
 
