@@ -49,7 +49,7 @@ def _balanced(ir: MomentIR, scales: np.ndarray, known: np.ndarray) -> np.ndarray
 
 
 def _ridge(matrix: sparse.csr_array, right: np.ndarray, weight: float) -> np.ndarray:
-    """Minimize |matrix x - right|^2 + weight |x|^2 by conjugate gradients. SciPy's take longer to import than to run."""
+    """Minimize |matrix x - right|^2 + weight |x|^2 by conjugate gradients. SciPy's are slow to import."""
     transposed, x = matrix.T.tocsr(), np.zeros(matrix.shape[1])
     direction = residual = transposed @ right
     square = first = residual @ residual

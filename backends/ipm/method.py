@@ -15,7 +15,7 @@ import numpy as np
 from popc.backends.dualize import dualize
 from popc.backends.ipm.cones import load_blas
 from popc.backends.ipm.newton import Direction, NewtonSystem
-from popc.backends.ipm.team import Team, open_team
+from popc.backends.ipm.team import Team, blas_controller, open_team
 from popc.backends.settings import Settings
 from popc.ir.conic import ConicProgram, Solution
 
@@ -44,6 +44,7 @@ class Step:
 
 def load(program: ConicProgram) -> None:
     load_blas(program.cones)
+    blas_controller()
 
 
 def solve(program: ConicProgram, settings: Settings) -> Solution:

@@ -49,10 +49,14 @@ def _blas(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def blas_controller() -> ThreadpoolController:
+    return _blas("scipy.linalg" in sys.modules)
+
+
 @contextmanager
 def open_team() -> Iterator[Team]:
     """As many threads as BLAS may use now, so that `threadpoolctl` governs both. BLAS has one in the meantime."""
-    blas = _blas("scipy.linalg" in sys.modules)
+    blas = blas_controller()
     size = min((library.num_threads for library in blas.lib_controllers), default=os.cpu_count() or 1)
     handle = np.zeros(1, dtype=np.int64)
     call("open_team", handle, size)

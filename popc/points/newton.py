@@ -4,8 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
+from popc.ir.arrays import groups, spans
 from popc.ir.polynomial import Polynomial
 from popc.points.functions import Functions
+
+
+class AtManyPoints:
+    """Polynomials at the columns of a matrix. Each monomial is a product of a few shared powers."""
+
+    def __init__(self, polynomials: list[Polynomial], variables: int) -> None:
+        functions = Functions(polynomials)
+        exponents = functions.monomials.exponents(variables)
+        longest_first = np.argsort(-np.diff(exponents.indptr))
+        self._matrix, exponents = functions.matrix[:, longest_first], exponents[longest_first]
+        self._degree = int(exponents.data.max(initial=1))
+        powers = (exponents.data.astype(int) - 1) * variables + exponents.indices
+        self._factors = [powers[group] for group in groups(spans(np.diff(exponents.indptr))[1])]
+        """For each k, the k-th factor of the monomials that have one."""
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        powers = np.cumprod(np.broadcast_to(points, (self._degree, *points.shape)), axis=0).reshape(-1, points.shape[1])
+        values = np.ones((self._matrix.shape[1], points.shape[1]))
+        for factor in self._factors:
+            values[: len(factor)] *= powers[factor]
+        return self._matrix @ values
 
 
 class BoxNewton:
@@ -14,8 +36,8 @@ class BoxNewton:
         gradient = [cost.derivative(v) for v in range(variables)]
         pairs = [(i, j) for i, slope in enumerate(gradient) for j in slope.variables if j <= i]
         self._pairs = np.array(pairs, dtype=int).reshape(-1, 2).T
-        self._cost = Functions([cost])
-        self._derivatives = Functions([*gradient, *(gradient[i].derivative(j) for i, j in pairs)])
+        self._cost = AtManyPoints([cost], variables)
+        self._derivatives = AtManyPoints([*gradient, *(gradient[i].derivative(j) for i, j in pairs)], variables)
 
     def descend(self, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Each argument has a row for each start."""

@@ -25,7 +25,7 @@ from popc.search.node import Recipe
 
 
 def predicted_seconds(ir: MomentIR) -> float:
-    """Some 25 iterations, each of which assembles and factorizes the Schur matrix, after lowering each entry once."""
+    """Some 15 iterations, each of which assembles and factorizes the Schur matrix, after lowering each entry once."""
     entries = assembly = factorization = 0.0
     for block in ir.blocks:
         own = float(min(predicted_entries(block), 10**30))
@@ -36,7 +36,7 @@ def predicted_seconds(ir: MomentIR) -> float:
                 moments = float(min(replace(block.basis, degree=2 * block.basis.degree).count, 10**30))
             assembly += own * area + 100 * area**1.5
             factorization += moments**3 / 3 * (1 if isinstance(block.basis, FullBasis) else 0.3) * (not block.factors)
-    return 0.01 + 4e-6 * entries + 25 * (assembly * 1.5e-10 + factorization / 5e10)
+    return 0.01 + 4e-6 * entries + 15 * (assembly * 1.2e-10 + factorization / 1e11)
 
 
 @dataclass
