@@ -85,7 +85,7 @@ class Polynomial:
         for monomial, coefficient in terms:
             earlier = total.get(monomial)
             total[monomial] = coefficient if earlier is None else earlier + coefficient
-        return Polynomial({m: c for m, c in total.items() if c})
+        return Polynomial(total if all(total.values()) else {m: c for m, c in total.items() if c})
 
     @staticmethod
     def sum(parts: Iterable[Polynomial]) -> Polynomial:
@@ -122,7 +122,13 @@ class Polynomial:
         return Polynomial({m: -c for m, c in self.terms.items()})
 
     def __add__(self, other: Polynomial | Rational | int) -> Polynomial:
-        return Polynomial.sum((self, other if isinstance(other, Polynomial) else Polynomial.constant(other)))
+        terms = dict(self.terms)
+        for monomial, coefficient in other.terms.items() if isinstance(other, Polynomial) else [((), fmpq(other))]:
+            if total := terms[monomial] + coefficient if monomial in terms else coefficient:
+                terms[monomial] = total
+            else:
+                terms.pop(monomial, None)
+        return Polynomial(terms)
 
     def __sub__(self, other: Polynomial | Rational | int) -> Polynomial:
         return self + -other
@@ -130,7 +136,7 @@ class Polynomial:
     def __mul__(self, other: Polynomial | Rational | int) -> Polynomial:
         if not isinstance(other, Polynomial):
             return Polynomial({m: c * other for m, c in self.terms.items()} if other else {})
-        return Polynomial.collect((times(a, b), c * d) for a, c in self.terms.items() for b, d in other.terms.items())
+        return Polynomial.collect([(times(a, b), c * d) for a, c in self.terms.items() for b, d in other.terms.items()])
 
     def __pow__(self, exponent: int) -> Polynomial:
         if len(self.terms) == 1:

@@ -52,6 +52,8 @@ class Propagation:
                 holding[variable].append(monomial)
         moved = set()
         for variable, monomials in holding.items():
+            if not unbounded and self._has_room(variable, monomials, inequality, total):
+                continue
             own = [suprema[m] for m in monomials if m in suprema]
             if self.empty or unbounded > len(own) - sum(map(finite, own)):
                 continue
@@ -69,6 +71,12 @@ class Propagation:
                 if not self.empty and self.raise_bound(variable, sign, _least(mirrored, *ends), inequality, gain):
                     moved.add(variable)
         return moved
+
+    def _has_room(self, variable: int, monomials: list[Monomial], inequality: Polynomial, supremum: Rational) -> bool:
+        """The quick test for the commonest case: a linear term that cannot use up the supremum over its whole range."""
+        low, high = self.box.lower[variable], self.box.upper[variable]
+        linear = len(monomials) == 1 and len(monomials[0]) == 1 and finite(low) and finite(high)
+        return linear and abs(inequality.terms[monomials[0]]) * (high - low) <= supremum
 
     def run(self, inequalities: list[Polynomial], rounds: int = 8) -> None:
         pending = inequalities

@@ -18,10 +18,11 @@ MOST_STEPS = 12
 
 
 class Direction:
+    """Three vectors in one array, as the kernels write them."""
+
     def __init__(self, variables: int, rows: int, parts: Record) -> None:
         self.all = np.empty(variables + 2 * rows)
         self.y, self.z, self.scaled_s = self.all[:variables], self.all[variables:-rows], self.all[-rows:]
-
         self._parts = parts
 
     def mix(self, own: float, factor: float, other: Direction) -> None:

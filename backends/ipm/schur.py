@@ -40,7 +40,7 @@ class SchurSystem:
         cliques.data[:] = 1
         layout = lay_out(cliques, border, np.bincount(entries.col, minlength=variables))
         self.flops = layout.flops
-        self.intensity = self.flops / (layout.value_start[-1] + 20 * blocks.shape[0])
+        self.intensity = self.flops / (int(layout.value_start[-1]) + 20 * blocks.shape[0])
         """The flops of a factorization, for each number that a solve reads."""
         limits.check_memory(8 * float(layout.value_start[-1]), "the interior-point method")
 

@@ -133,7 +133,8 @@ def _split(
     solved = outcome.status == "bound"
     with np.errstate(all="ignore"):
         for polynomial in model.polynomials():
-            if terms := [(m, abs(float(c))) for m, c in polynomial.terms.items() if m]:
+            if polynomial.degree > 1:
+                terms = [(m, abs(float(c))) for m, c in polynomial.terms.items() if m]
                 monomials = MonomialList([m for m, _ in terms])
                 weights, sizes = np.array([c for _, c in terms]), monomials.values(outcome.scales)
                 errors = np.abs(outcome.moments([m for m, _ in terms]) - monomials.values(mean)) if solved else sizes

@@ -12,8 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from popc.backends.ipm.team import blas_controller
 from popc.ir.errors import PopcError
 
 
@@ -30,7 +29,7 @@ def _start_worker(parent: int) -> None:
 
 
 def _on_one_core(function: Callable[..., Any], *arguments: Any) -> Any:
-    with threadpool_limits(1):
+    with blas_controller().limit(limits=1):
         return function(*arguments)
 
 

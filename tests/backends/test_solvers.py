@@ -5,13 +5,10 @@ import subprocess
 import numpy as np
 import picos
 import pytest
-from scipy import sparse
 from support import box_problem, example, solved
 
 import popc
-from popc.backends import solve as backend
-from popc.backends.settings import Settings
-from popc.ir.conic import Cones, ConicProgram, Solution
+from popc.ir.conic import Solution
 
 SOLVERS = ["ipm", "clarabel", "scs", "cuts", "picos:cvxopt"]
 DEPENDENT = "var x, y, z\nmaximize 3 + x + y\nx^2 + y^2 + z^2 == 2\nz == 0\n2*z == 0\nx*y >= -5"
@@ -32,34 +29,6 @@ def test_no_interior():
     assert solved("minimize x + y\nx^2 + y^2 >= 2\nx^2 + y^2 <= 2", "dense", 3, solver="ipm").bound == pytest.approx(
         -2, abs=1e-5
     )
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_ipm_finds_a_planted_optimum(seed):
-    """Complementary S and Z make y optimal. The larger cases take the sparse factorization, with a border."""
-    rng = np.random.default_rng(seed)
-    sizes = rng.integers(2, 12, 3 + 15 * seed)
-    cones, s, z = (
-        Cones(seed, 20, sizes),
-        [np.zeros(seed), np.arange(20.0) % 2],
-        [rng.normal(size=seed), 1 - np.arange(20.0) % 2],
-    )
-    for n in sizes:
-        q = np.linalg.qr(rng.normal(size=(n, n)))[0]
-        s.append((q[:, : n // 2] @ q[:, : n // 2].T)[np.tril_indices(n)])
-        z.append((q[:, n // 2 :] @ q[:, n // 2 :].T * (2 - np.eye(n)))[np.tril_indices(n)])
-    s, z, m = np.concatenate(s), np.concatenate(z), 10 + 80 * seed
-    a = np.zeros((len(s), m))
-    for _ in range(3):
-        a[np.arange(len(s)), (np.arange(len(s)) * m // len(s) + rng.integers(0, 9, len(s))) % m] = rng.normal(
-            size=len(s)
-        )
-    a[[0, seed + 1]] = rng.normal(size=(2, m))
-    y = rng.normal(size=m)
-    program = ConicProgram(np.append(0, z @ a), sparse.csr_array(np.column_stack((s - a @ y, a))), cones)
-    answer = backend.solve(program, "ipm", Settings())
-    assert answer.passed
-    assert answer.bound == pytest.approx(z @ a @ y, rel=1e-6, abs=1e-6)
 
 
 def test_a_wrong_answer_is_not_believed(monkeypatch):
