@@ -1,5 +1,5 @@
-/* The operations of `cones.c` on one batch. The including file gives `cell`, a vector with WIDTH lanes, and for matrices
-   of cells `multiply`, `cholesky` and `left_singular`. */
+/* The operations of `cones.c` on one batch. The including file gives `cell`, a vector with WIDTH lanes, and for
+   matrices of cells `multiply`, `cholesky` and `left_singular`. */
 #define HALF_ROOT2 0.7071067811865476
 
 INLINE cell load(const double *from, const index_t *start, index_t k) {
@@ -89,8 +89,10 @@ void NAMED(curvature)(const ConeJob *job, const Batch *batch, Worker *worker) {
     unpack(batch, job->b, right);
     multiply(n, left, 0, right, 0, product);
     for (index_t j = 0; j < n; j++)
-        for (index_t i = j; i < n; i++)
-            product[i + j * n] = product[j + i * n] = (product[i + j * n] + product[j + i * n]) / (lambda[i] + lambda[j]);
+        for (index_t i = j; i < n; i++) {
+            cell entry = (product[i + j * n] + product[j + i * n]) / (lambda[i] + lambda[j]);
+            product[i + j * n] = product[j + i * n] = entry;
+        }
     pack(batch, product, job->x);
 }
 

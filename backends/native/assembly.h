@@ -99,7 +99,8 @@ static void add_strip(const Factor *f, Placement *placement, index_t member, int
     const int32_t *position = placement->position + member;
     index_t length = placement->size - member;
     for (int lane = 0, count; lane < width; lane += count) {
-        int together = lane + TOGETHER <= width && f->panel_of[clique[lane]] == f->panel_of[clique[lane + TOGETHER - 1]];
+        int last = lane + TOGETHER - 1;
+        int together = last < width && f->panel_of[clique[lane]] == f->panel_of[clique[last]];
         real *columns[TOGETHER];
         count = together ? TOGETHER : 1;
         for (int k = 0; k < count; k++) columns[k] = locate(f, placement, member + lane + k);
@@ -131,7 +132,8 @@ static void assemble_columns(const void *job, index_t begin, index_t end, Worker
     vector *strip = scratch(worker, (2 * a->most_slots + a->most_scratch) * sizeof(vector));
     vector *work = strip + a->most_slots;
     int32_t *position = (int32_t *)(work + a->most_scratch);
-    if (assembly->afresh) memset(column_start(f, begin), 0, (column_start(f, end) - column_start(f, begin)) * sizeof(real));
+    real *own = column_start(f, begin);
+    if (assembly->afresh) memset(own, 0, (column_start(f, end) - own) * sizeof(real));
     for (index_t block = 0; block < a->blocks; block++) {
         index_t first = a->slot_start[block], last = a->slot_start[block + 1], slot = first, stop = last;
         if (first == last || a->variable[first] >= end || a->variable[last - 1] < begin) continue;

@@ -53,8 +53,8 @@ INLINE int rotate(index_t n, cell *x, cell *y) {
     cell cosine_squared = xy * xy / (xx * yy), half = (yy - xx) / 2;
     if (all_positive(1e-22 - cosine_squared)) return 1;
     for (int lane = 0; lane < WIDTH; lane++) sign[lane] = copysign(1, half[lane]);
-    cell along = half + sign * (root(half * half + xy * xy) + 1e-20 * xx), inverse = sign / root(along * along + xy * xy);
-    cell cosine = along * inverse, sine = xy * inverse;
+    cell along = half + sign * (root(half * half + xy * xy) + 1e-20 * xx);
+    cell inverse = sign / root(along * along + xy * xy), cosine = along * inverse, sine = xy * inverse;
     for (index_t i = 0; i < n; i++) {
         cell first = x[i];
         x[i] = cosine * first - sine * y[i], y[i] = sine * first + cosine * y[i];

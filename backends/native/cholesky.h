@@ -10,7 +10,8 @@ enum { GROUPS = 3, COLUMNS = VECTOR_BYTES == 64 ? 8 : 4 };
 typedef vector Tile[COLUMNS][GROUPS];
 
 /* The rows from group g on, times the transpose of those from row c on, over the panel's first `depth` columns. */
-INLINE void product(const int groups, const vector *values, index_t width, index_t g, index_t c, index_t depth, Tile out) {
+INLINE void product(const int groups, const vector *values, index_t width, index_t g, index_t c, index_t depth,
+                    Tile out) {
     const vector *a = values + g * width;
     const real *b = (const real *)(values + c / LANES * width) + c % LANES;
     /* Twelve products in a row of tiles fetch the next row between them, a quarter of a vector at each step. */
@@ -36,8 +37,8 @@ typedef struct {
     double peak[WIDEST]; /* The largest size that each diagonal entry has had: the scale of its rounding error. */
 } Front;
 
-INLINE void update_rows(const int groups, const Front *front, Panel from, const vector *values, Update update, real sign,
-                        index_t g) {
+INLINE void update_rows(const int groups, const Front *front, Panel from, const vector *values, Update update,
+                        real sign, index_t g) {
     const int32_t *at = front->position + g * LANES;
     for (index_t c = update.begin & -COLUMNS; c < lesser(update.end, (g + groups) * LANES); c += COLUMNS) {
         index_t begin = greater(c, update.begin), end = lesser(c + COLUMNS, update.end);
@@ -116,7 +117,8 @@ static void factor_panels(const void *job, index_t begin, index_t end, Worker *w
         Front front;
         Panel own = front.panel = panel(f, *s);
         index_t stride = front.stride = own.padded + 3 * PADDING, groups = groups_of(own.height), g = 0;
-        front.entries = scratch(worker, own.width * stride * sizeof(real) + (2 * f->columns + PADDING) * sizeof(int32_t));
+        size_t maps = (2 * f->columns + PADDING) * sizeof(int32_t);
+        front.entries = scratch(worker, own.width * stride * sizeof(real) + maps);
         int32_t *where = (int32_t *)(front.entries + own.width * stride);
         front.position = where + f->columns;
         for (index_t i = 0; i < own.height; i++) where[own.rows[i]] = i;

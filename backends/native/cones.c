@@ -16,12 +16,12 @@ static index_t run(ConeJob job) {
 
 double batch_lanes(void) { return BATCH; }
 
-/* Takes the scaling at (s, z), and writes diag(lambda) and its inverse. Returns 0 if S or Z is not positive definite. */
+/* Takes the scaling at (s, z), and writes diag(lambda) and its inverse. Returns 0 unless S and Z are definite. */
 double scale(const Cones *cones, const double *s, const double *z, double *point, double *inverse) {
     return !run((ConeJob){cones, scale_batched, scale_alone, s, z, point, inverse});
 }
 
-/* The linearized complementarity condition: scaled = G dS G^T, and dZ = G^T (target - scaled) G. A null target is zero. */
+/* Linearized complementarity: scaled = G dS G^T, and dZ = G^T (target - scaled) G. A null target is zero. */
 void complement(const Cones *cones, const double *ds, const double *target, double *scaled, double *dz) {
     run((ConeJob){cones, complement_batched, complement_alone, ds, target, scaled, dz});
 }

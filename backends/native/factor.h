@@ -1,8 +1,8 @@
 /* L in K = L D L^T, with D = diag(+-1) known in advance.
 
-   Panel s owns the columns first[s] .. first[s + 1] - 1, which share one sign and the sorted rows rows[row_start[s] ..].
-   Its values start at value_start[s], with its height padded. They are assembled column by column, and the factorization
-   leaves them in groups of one vector's rows, group by group, which is the order in which products read them. */
+   Panel s owns the columns first[s] .. first[s + 1] - 1, which share one sign and the sorted rows from
+   rows[row_start[s]] on. Its values start at value_start[s], with its height padded. They are assembled column by
+   column. The factorization leaves them in groups of one vector's rows, the order in which products read them. */
 #pragma once
 #include "common.h"
 

@@ -91,7 +91,8 @@ static int separate(Simplex *s, const Rows *points, index_t k, double *plane) {
 }
 
 /* Clears `inside` for the points that are outside. One that the method cannot decide counts as inside. */
-double rule_out(index_t dimension, const Rows *vertices, const double *coordinates, const Rows *points, uint8_t *inside) {
+double rule_out(index_t dimension, const Rows *vertices, const double *coordinates, const Rows *points,
+                uint8_t *inside) {
     index_t size = dimension + 1;
     double *memory = calloc((size + PLANES + 2) * size + 2 * vertices->count, sizeof(double)), *planes[PLANES + 1];
     Simplex s = {vertices, coordinates, size, .basis = malloc(size * sizeof(index_t)), .inverse = memory};

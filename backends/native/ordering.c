@@ -15,7 +15,7 @@ typedef struct {
     index_t weight;  /* The variables that it stands for, since they lie in the same cliques; 0 once it is gone. */
     index_t degree;  /* The weight of its cliques together, or a lower bound unless `exact`. */
     index_t exact, score, mark, heap_place;
-    /* The tree of eliminations. A twin hangs on the variable that it joined, and the heir is the child that shares most. */
+    /* The tree of eliminations. A twin hangs on the variable that it joined. The heir is the child that shares most. */
     index_t parent, twin, heir, twins, subtree;
     uint64_t signature;
 } Variable;

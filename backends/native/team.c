@@ -86,7 +86,8 @@ void spread(const Parts *parts, Task *task, const void *job) {
         task(job, parts->cuts[0], parts->cuts[1], team->workers);
         return;
     }
-    while (team->started < lesser(team->size, parts->count)) {
+    /* Beyond the second, a thread is started only for a job with several parts for it. */
+    while (team->started < lesser(team->size, 2 + parts->count / 4)) {
         Worker *worker = team->workers + team->started;
         worker->team = team;
         if (pthread_create(&worker->thread, NULL, serve, worker)) team->size = team->started;
