@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import weakref
+
 import numpy as np
 from scipy import sparse
 
@@ -18,10 +20,14 @@ MOST_STEPS = 12
 
 
 class Direction:
-    """Three vectors in one array, as the kernels write them."""
+    """Three vectors in one array, as the kernels write them. They are valid only while the direction lives.
 
-    def __init__(self, variables: int, rows: int, parts: Record) -> None:
-        self.all = np.empty(variables + 2 * rows)
+    The array then goes back among the `spare` ones, since the system takes long to hand over fresh memory.
+    """
+
+    def __init__(self, variables: int, rows: int, parts: Record, spare: list[np.ndarray]) -> None:
+        self.all = spare.pop() if spare else np.empty(variables + 2 * rows)
+        weakref.finalize(self, spare.append, self.all)
         self.y, self.z, self.scaled_s = self.all[:variables], self.all[variables:-rows], self.all[-rows:]
         self._parts = parts
 
@@ -61,6 +67,7 @@ class NewtonSystem:
         self._rows, self._variables = rows, variables = a.shape
         length = variables + 2 * rows
         self._parts = team.even_parts(length, 0.5)
+        self._spare: list[np.ndarray] = []
         self._report = np.zeros(2)
         self.left = 0.0
         """The residual of the last solve."""
@@ -80,7 +87,7 @@ class NewtonSystem:
 
     def solve(self, dual: np.ndarray, primal: np.ndarray, target: np.ndarray | None, tolerance: float) -> Direction:
         """Solve A^T dz = dual, ds = A dy + primal (zero on the equations), scaled ds + scaled dz = target."""
-        direction = Direction(self._variables, self._rows, self._parts)
+        direction = Direction(self._variables, self._rows, self._parts, self._spare)
         call("solve", self._record, self._single, dual, primal, target, tolerance, direction.all)
         steps, self.left = self._report.tolist()
         self._stay_single &= steps < 4

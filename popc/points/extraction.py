@@ -56,18 +56,24 @@ class Extraction:
         support = [*self.ir.model.support(), *((v,) for v in range(len(self.mean)))]
         values = np.nan_to_num(self.moments(support))
         sizes = np.maximum(self.size, 1e-3 * self.scales)
-        decided = np.abs(values) / MonomialList(support).values(sizes)
+        monomials = MonomialList(support)
+        decided = np.abs(values) / monomials.values(sizes)
         rows: dict[int, tuple[frozenset[int], bool]] = {}
-        for k in np.argsort(-decided)[: np.count_nonzero(decided > 1e-6)].tolist():
+        order = np.argsort(-decided)[: np.count_nonzero(decided > 1e-6)]
+        for k in order[monomials.parities()[order] != 0].tolist():
             odd, negative = odd_variables(support[k]), bool(values[k] < 0)
             while odd and max(odd) in rows:
                 odd, negative = odd ^ rows[max(odd)][0], negative ^ rows[max(odd)][1]
             if odd:
                 rows[max(odd)] = odd, negative
-        signs = np.ones(len(self.mean))
-        for pivot, (odd, negative) in sorted(rows.items()):
-            signs[pivot] = np.prod(signs[list(odd)]) * (-1 if negative else 1)
-        return signs * self.size
+        flipped: set[int] = set()
+        for pivot in sorted(rows):
+            odd, negative = rows[pivot]
+            if len(odd & flipped) % 2 != negative:
+                flipped.add(pivot)
+        point = self.size.copy()
+        point[list(flipped)] *= -1
+        return point
 
     def sampled(self, count: int) -> np.ndarray:
         """Draws from the normal distribution with the first and second moments; unknown covariances are zero."""
