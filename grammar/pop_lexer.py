@@ -133,7 +133,7 @@ def tokens(source: Source) -> Iterator[Token]:
                 raise source.error(f"the function '{last_word}' is not a polynomial operation", last_end - 1)
             yield Token("MUL", "*", start)
         yield Token(kind, SPELLINGS.get(word) or normalized(word), start)
-        if kind == "ADD" and complete and (term := PLAIN_TERM.match(text, position)):
+        if (kind == "_OPEN" or (kind == "ADD" and complete)) and (term := PLAIN_TERM.match(text, position)):
             kind, position = "TERM", term.end()
             yield Token(kind, term[1], term.start(1))
         last, last_end, last_word, broken = kind, position, folded, False

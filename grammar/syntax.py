@@ -24,8 +24,8 @@ EXPECTED |= {"_RANGE": "'..'", "_COMMA": "','", "_IN": "'in'", "RELATION": "a re
 
 _BASE = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+|[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9]++\])?+"
 _FACTOR = rf"(?:{_BASE})(?:(?:\^|\*\*)[0-9]++)?+"
-PLAIN_TERM = re.compile(rf" ?({_FACTOR}(?:[*/]{_FACTOR})++)(?=\s++[-+]|[-+])")
-"""A product such as 3*x1^2*y[4] between two signs. Long files are made of these, and one token for each is fast."""
+PLAIN_TERM = re.compile(rf" ?((?=\w*+[.*/^[]){_FACTOR}(?:[*/]{_FACTOR})*+)(?=\s*+[-+)])")
+"""A term such as 3*x1^2*y[4] between signs or brackets. Long files are made of these, and one token for each is fast."""
 
 
 class Token:

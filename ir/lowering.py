@@ -14,7 +14,7 @@ from popc.ir.blocks import GMC, LMI, Block, Equations, Polytope
 from popc.ir.conic import Cones, ConicProgram, doubling, square_places
 from popc.ir.errors import PopcError
 from popc.ir.monomials import Interner, MonomialList, MonomialProducts
-from popc.ir.polynomial import ONE, Polynomial
+from popc.ir.polynomial import ONE, Polynomial, times
 from popc.ir.relaxation import MomentIR
 
 BYTES_PER_ENTRY = 200
@@ -73,12 +73,19 @@ def lower(ir: MomentIR) -> Lowered:
     matrices: list[tuple[int, LMI]] = []
     power = []
     places = []
+    products: dict[tuple[int, int], int] = {}
 
     def number(polynomial: Polynomial) -> int:
         if polynomial is ONE:
             return 0
         polynomials.append(polynomial)
         return len(polynomials) - 1
+
+    def multiplier(block: LMI) -> int:
+        """The cliques of a variable share its bounds' factors, whose product is then formed once."""
+        if (key := (id(block.factors), id(block.matrix))) not in products:
+            products[key] = number(block.multiplier())
+        return products[key]
 
     def add(cone: int, polynomial: Polynomial, shifts: tuple[tuple[int, ...], ...] = ((),)) -> None:
         sections[cone].polynomials += [number(polynomial)] * len(shifts)
@@ -93,12 +100,16 @@ def lower(ir: MomentIR) -> Lowered:
             cone = ZERO if isinstance(block, Equations | Polytope) else POWER if isinstance(block, GMC) else NONNEGATIVE
         section = sections[cone]
         places.append((cone, section.rows))
-        if isinstance(block, LMI) and size == 1:
+        if isinstance(block, LMI) and size == 1 and block.matrix is None:
+            section.polynomials.append(multiplier(block))
+            section.monomials.append([times(monomial, monomial) for monomial in block.basis])
+            section.rows += 1
+        elif isinstance(block, LMI) and size == 1:
             add(cone, block.entries()[0][0])
         elif isinstance(block, LMI):
             if block.matrix is not None:
                 matrices.append((section.rows, block))
-            section.polynomials.append(number(block.multiplier()))
+            section.polynomials.append(multiplier(block))
             section.monomials.append(block.basis)
             section.rows += size * (size + 1) // 2
             sizes.append(size)
