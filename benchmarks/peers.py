@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import json
 import os
@@ -29,6 +30,10 @@ class Run:
         return None not in (self.value, other.value) and abs(self.value - other.value) <= 1e-5 * max(
             1, abs(other.value)
         )
+
+    @property
+    def fault(self) -> str:
+        return ", failed" if self.value is None else ", wrong"
 
     def __str__(self) -> str:
         return f"{'>' * self.stopped}{self.seconds:.3g} s, {self.megabytes:.0f} MB"
@@ -87,7 +92,8 @@ def constant(emitted: Path) -> float:
 
 
 def start_clock(cap: float) -> float:
-    """The process ends when the cap is reached."""
+    """The process ends when the cap is reached. The collector first sweeps what the imports left."""
+    gc.collect()
     signal.setitimer(signal.ITIMER_REAL, cap)
     return time.perf_counter()
 
@@ -165,7 +171,7 @@ def sageopt(library: Any, problem: Any, passes: str, cap: float) -> tuple[float,
     import numpy as np
 
     terms, count = problem.model.objective.terms, len(problem.model.variables)
-    started = time.perf_counter()
+    started = start_clock(cap)
     given = library.Polynomial(
         np.array([[m.count(v) for v in range(count)] for m in terms]), np.array(list(map(float, terms.values())))
     )

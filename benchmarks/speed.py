@@ -47,7 +47,7 @@ def against(options: argparse.Namespace, peers: tuple[str, ...]) -> None:
         ratios += [best.seconds / ours.seconds] if best else []
         stopped |= bool(best and best.stopped)
         ratio = f"{'>' * best.stopped}{ratios[-1]:.1f}" if best else "-"
-        row(path.stem, passes, ours, *(f"{run}{', wrong' * (run not in right)}" for run in runs), ratio)
+        row(path.stem, passes, ours, *(f"{run}{'' if run in right else run.fault}" for run in runs), ratio)
     print(f"\nGeometric mean: {'at least ' * stopped}{mean(ratios):.1f}. Least: {min(ratios):.2f}.")
 
 

@@ -25,7 +25,7 @@ EXPECTED |= {"_RANGE": "'..'", "_COMMA": "','", "_IN": "'in'", "RELATION": "a re
 _BASE = r"[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+|[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9]++\])?+"
 _FACTOR = rf"(?:{_BASE})(?:(?:\^|\*\*)[0-9]++)?+"
 PLAIN_TERM = re.compile(rf" ?((?=\w*+[.*/^[]){_FACTOR}(?:[*/]{_FACTOR})*+)(?=\s*+[-+)])")
-"""A term such as 3*x1^2*y[4] between signs or brackets. Long files are made of these, and one token for each is fast."""
+"""A term such as 3*x1^2*y[4] between signs or brackets. Long files are made of these, so each is one token."""
 
 
 class Token:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.box import Box
@@ -22,6 +22,11 @@ Auxiliary = Literal["copy", "weight", "measure"]
 - `measure`: L(t x^a) are the moments that belong to one constraint of a sums-of-squares program.
 """
 HIERARCHY = ("moment", "localizing")
+
+
+def largest_block(census: Iterable[dict[str, Any]]) -> int:
+    """The size of the largest block that is not linear."""
+    return max((row["size"] for row in census if row["cone"] != "lp"), default=1)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from popc.display import html_table, number, text_table
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.propagation import stated_bounds
+from popc.ir.relaxation import largest_block
 from popc.problem import Problem
 from popc.relaxation import Passes
 from popc.solving import solve
@@ -87,7 +88,7 @@ def compare(
         started = time.perf_counter()
         try:
             result = solve(problem, name, order, **options)
-            largest = max((block["size"] for block in result.blocks if block["cone"] != "lp"), default=1)
+            largest = largest_block(result.blocks)
             row.update(passes=name, status=result.status, bound=result.bound, moments=result.moments, largest=largest)
             row["seconds"] = time.perf_counter() - started
             values += [] if result.value is None else [problem.model.sign * result.value]
