@@ -41,7 +41,8 @@ class Embedding:
     def __init__(self, program: ConicProgram, team: Team, limits: Limits) -> None:
         self.system = system = NewtonSystem(program, team, limits)
         self.constant, self.c = float(program.cost[0]), program.cost[1:]
-        self.correctors = 2 if system.schur.intensity < 100 else 4
+        # A costly factorization is worth more solves.
+        self.correctors, self.long_enough = (2, 0.97) if system.schur.intensity < 100 else (4, 0.99)
         centre = system.cones.identity
         self.move_to(Iterate(np.zeros(len(self.c)), START * centre, centre / START, 1.0, 1.0))
 
@@ -93,9 +94,10 @@ class Embedding:
         along = system.solve(self.c, slack, None, accuracy / point.tau)
         along.y[:] += point.y / point.tau
         step = self._step(along, 1.0, -cones.point, -point.tau * point.kappa, accuracy * 10)
-        sigma = max((1 - min(1.0, step.length)) ** 3, least_sigma)
+        # Mehrotra's exponent is 3 for one corrector. More of them go further, and so need less centring.
+        sigma = max((1 - min(1.0, step.length)) ** (2 + self.correctors), least_sigma)
         step = self._corrected(along, step, sigma, accuracy)
-        length = min(1.0, step.length * (0.85 + 0.14 * min(1.0, step.length)))
+        length = min(1.0, step.length * (0.8 + 0.19 * min(1.0, step.length)))
         if not length > 1e-7:
             return False
         dy, dz = step.direction.y, step.direction.z
@@ -117,7 +119,7 @@ class Embedding:
                 step.direction.mix(0.5, 0.5, before.direction)
                 halves = (step.scaled_z + before.scaled_z, step.tau + before.tau, step.kappa + before.kappa)
                 step = self._measured(step.direction, halves[0] / 2, halves[1] / 2, halves[2] / 2)
-            if step.length > 0.97 or (attempt and step.length < 1.01 * before.length):
+            if step.length > self.long_enough or (attempt and step.length < 1.01 * before.length):
                 return max(step, before, key=lambda s: s.length) if attempt else step
         return step
 

@@ -117,11 +117,8 @@ class Search:
             ceiling, replace(self.settings, deadline=time.time() + min(2, self.settings.seconds_left / 8)), False
         )
         if not trial.empty:
-            self.root.model, self.root.steps, self.found.ceiling = (
-                trial.model,
-                trial.steps,
-                min(ceiling, self.found.ceiling),
-            )
+            self.root.model, self.root.steps = trial.model, trial.steps
+            self.found.ceiling = min(ceiling, self.found.ceiling)
 
     def _climb(self, recipe: Recipe, ladder: Ladder | None) -> None:
         started, result = time.time(), self.result
