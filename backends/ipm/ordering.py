@@ -95,9 +95,12 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     order = np.lexsort((np.concatenate((-entries, last)), -sign, np.concatenate((supernode, last))))
     # Each supernode found above stays whole, since it is made a clique.
     whole = sparse.csr_array((np.ones(variables), (supernode, np.arange(variables))), (variables, variables))
-    members = [cliques.indices, whole.indices, np.column_stack((border.indices, variables + row)).ravel()]
-    lengths = np.concatenate((np.diff(cliques.indptr), np.diff(whole.indptr), np.full(len(row), 2)))
-    indices = np.concatenate(members)
+    parts = [cliques, whole]
+    if len(last):
+        # A variable goes before its rows of the border, and so makes a clique with them.
+        parts.append(sparse.hstack((sparse.eye_array(variables, format="csr"), border.T.tocsr()), format="csr"))
+    lengths = np.concatenate([np.diff(part.indptr) for part in parts])
+    indices = np.concatenate([part.indices for part in parts])
     pattern = sparse.csr_array((np.ones(len(indices)), indices, starts(lengths)), (len(lengths), len(sign)))
     # Narrow panels share a small matrix evenly between threads, and wide ones pass over a large one less often.
     widest = int(np.clip(np.bincount(supernode).max() // 600 * 48 + 48, 48, WIDEST))

@@ -36,9 +36,13 @@ double analyse(index_t n, index_t cliques, const index_t *clique_start, const in
             open = -1;
             break;
         }
-        if (j > 0 && j < n && width < widest && mark[j] == open && sign[j] == sign[j - 1]) {
-            index_t fresh = collect(j, head, next, begin, length, mark, open, own + height);
-            if (fresh == 0 || zeros + width * fresh <= 8 + width * (height - width / 2) / 8) {
+        if (j > 0 && j < n && width < widest && sign[j] == sign[j - 1]) {
+            /* A column that the panel does not update may join if it has most of the panel's rows and no others. */
+            int parent = mark[j] == open;
+            index_t longest = 0, fresh = collect(j, head, next, begin, length, mark, open, own + height);
+            for (index_t set = head[j]; set >= 0; set = next[set]) longest = greater(longest, length[set]);
+            if (parent ? fresh == 0 || zeros + width * fresh <= 8 + width * (height - width / 2) / 8
+                       : fresh == 1 && 4 * longest > 3 * (height - width) && height > 4 * width) {
                 zeros += width * fresh, height += fresh;
                 continue;
             }

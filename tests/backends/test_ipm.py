@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 import popc
@@ -87,6 +88,16 @@ def test_single_precision_gives_way_where_it_fails(precisions):
 def test_equations_alone():
     program = ConicProgram(np.array([1.0, 2, 2]), sparse.csr_array([[-3.0, 1, 1], [-6, 2, 2]]), Cones(zero=2))
     assert backend.solve(program, "ipm", Settings()).bound == pytest.approx(7)
+
+
+def test_many_long_inequalities(each_width):
+    """They form the border, and the variables, which share nothing else, are gathered into panels."""
+    rng = np.random.default_rng(0)
+    rows, cost = rng.normal(size=(120, 300)), rng.normal(size=300)
+    matrix = np.column_stack((np.ones(720), np.vstack((rows, np.eye(300), -np.eye(300)))))
+    program = ConicProgram(np.append(0, cost), sparse.csr_array(matrix), Cones(nonnegative=720))
+    expected = linprog(cost, -rows, np.ones(120), bounds=(-1, 1)).fun
+    assert backend.solve(program, "ipm", Settings()).bound == pytest.approx(expected, rel=1e-7)
 
 
 def test_the_answer_does_not_depend_on_the_threads():

@@ -20,6 +20,7 @@ CLEAN = "var x, y\nminimize x^4 + y^4 - x*y\nsubject to\n  2*x^2 + y^2 <= 1\n"
         ("minimize x +\ny", x + y),
         ("(3 x^2 y)/4 - 1.5*^-1 (x + y)", 3 * x**2 * y / 4 - 3 * (x + y) / 20),
         ("2.*x.^2 - x.*y", 2 * x**2 - x * y),
+        ("(x^2 + 1.5)*(2*x*y - y/2)^2", (x**2 + sympy.Rational(3, 2)) * (2 * x * y - y / 2) ** 2),
         ("x²y − 1//2·y³", x**2 * y - y**3 / 2),
         ("param n = 3\nlet s = sum(i*j*x for i in 1..n for j in i..n if j != 2)\nMAXIMISE s", 19 * x),
         ("prod(x + min(i, 2) % 2 for i in 1..3)", x**2 * (x + 1)),
