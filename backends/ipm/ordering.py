@@ -10,6 +10,7 @@ from scipy import sparse
 
 from popc.backends.native.kernels import call
 from popc.ir.arrays import ranks, spans, starts
+from popc.ir.limits import Limits
 
 DENSE_UP_TO = 160
 PADDING, WIDEST = 16, 144
@@ -57,6 +58,9 @@ class Layout:
         heights = self.heights.astype(float)
         return float((heights**3 - (heights - self.widths) ** 3).sum() / 3)
 
+    def require_room(self, limits: Limits) -> None:
+        limits.check_memory(8 * float(self.widths @ (self.padded - self.widths / 2)), "the interior-point method")
+
     def positions(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Where the entries (row, column) of the lower triangle are assembled."""
         size, panel = len(self.place), self.panel_of[columns]
@@ -76,7 +80,7 @@ class Layout:
         return target[order], np.column_stack((source, cuts[:-1] - offset, cuts[1:] - offset))[order]
 
 
-def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.ndarray) -> Layout:
+def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.ndarray, limits: Limits) -> Layout:
     """Lay out [[M, B^T], [B, -D]], where M is dense on each row of `cliques`.
 
     A row of the border B is eliminated after all its variables, so that its pivot is negative even where D is zero.
@@ -87,6 +91,8 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
         supernode = np.zeros(variables, dtype=np.int64)
     else:
         plain = _analyse(cliques, _minimum_degree(cliques), np.ones(variables), variables)
+        # Narrow panels each list their rows, which for a factor far too large would itself fill the memory.
+        plain.require_room(limits)
         supernode = plain.panel_of[plain.place]
     last = np.zeros(border.shape[0], dtype=np.int64)
     row, _ = spans(np.diff(border.indptr))
@@ -104,7 +110,9 @@ def lay_out(cliques: sparse.csr_array, border: sparse.csr_array, entries: np.nda
     pattern = sparse.csr_array((np.ones(len(indices)), indices, starts(lengths)), (len(lengths), len(sign)))
     # Narrow panels share a small matrix evenly between threads, and wide ones pass over a large one less often.
     widest = int(np.clip(np.bincount(supernode).max() // 600 * 48 + 48, 48, WIDEST))
-    return _analyse(pattern, ranks(order), sign[order], widest)
+    layout = _analyse(pattern, ranks(order), sign[order], widest)
+    layout.require_room(limits)
+    return layout
 
 
 def _minimum_degree(cliques: sparse.csr_array) -> np.ndarray:

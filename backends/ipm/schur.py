@@ -38,11 +38,10 @@ class SchurSystem:
         cliques = sparse.csr_array((np.ones(entries.nnz), incidence), (len(cones.block_sizes), variables))
         cliques = sparse.vstack((cliques, self._penalized), format="csr")
         cliques.data[:] = 1
-        layout = lay_out(cliques, border, np.bincount(entries.col, minlength=variables))
+        layout = lay_out(cliques, border, np.bincount(entries.col, minlength=variables), limits)
         self.flops = layout.flops
         self.intensity = self.flops / (int(layout.value_start[-1]) + 20 * blocks.shape[0])
         """The flops of a factorization, for each number that a solve reads."""
-        limits.check_memory(8 * float(layout.value_start[-1]), "the interior-point method")
 
         self.place = place = layout.place
         self.rho = np.zeros(self._equations)

@@ -122,7 +122,7 @@ def test_the_layout_holds_the_fill_and_little_more(seed):
     incidence = np.zeros((len(cliques), size))
     for row, clique in zip(incidence, cliques):
         row[names[clique]] = 1
-    layout = lay_out(sparse.csr_array(incidence), sparse.csr_array((0, size)), np.zeros(size))
+    layout = lay_out(sparse.csr_array(incidence), sparse.csr_array((0, size)), np.zeros(size), popc.Limits())
     order = np.argsort(layout.place)
     filled = (incidence.T @ incidence)[np.ix_(order, order)] > 0
     given = np.tril(filled).sum()
@@ -131,6 +131,13 @@ def test_the_layout_holds_the_fill_and_little_more(seed):
         filled[np.ix_(below, below)] = True
         assert set(below) <= set(layout.rows[slice(*layout.row_start[layout.panel_of[j] :][:2])])
     assert np.tril(filled).sum() <= (1.2 + 0.6 * seed) * given
+
+
+def test_a_factor_too_large_is_refused_before_it_is_laid_out():
+    """One clique of a million variables needs 4,000 GB, and listing its panels' rows would take 28."""
+    clique = sparse.csr_array(np.ones((1, 10**6)))
+    with pytest.raises(popc.PopcError, match="4,000"):
+        lay_out(clique, sparse.csr_array((0, 10**6)), np.zeros(10**6), popc.Limits())
 
 
 def nearly_free(corner, cost):
@@ -152,12 +159,14 @@ def test_solving_the_dual_instead(corner, cost, status):
         assert verdict.bound == pytest.approx(5 - 23**2 / 8, rel=1e-7)
 
 
-def test_a_bound_from_the_dual_is_certified():
-    """A convex quadratic has each moment in one entry. Its least value comes from a linear system."""
+@pytest.mark.parametrize(("constraint", "fixed"), [("x0^2 + x1^2 <= 1e4", 0), ("x0^2 == 0.25\nx0 >= 0.5", 1)])
+def test_a_bound_from_the_dual_is_certified(constraint, fixed):
+    """A convex quadratic has each moment in one entry. Its least value, with x0 free or 1/2, is a least-squares fit."""
     pairs = list(combinations(range(22), 2))
     squares = " + ".join(f"(x{a} - x{b}/2 - {(a * b) % 5})^2" for a, b in pairs)
     rows = np.array([np.eye(22)[a] - np.eye(22)[b] / 2 for a, b in pairs])
-    least = np.linalg.lstsq(rows, np.array([(a * b) % 5 for a, b in pairs], dtype=float))[1][0]
-    result = popc.solve(popc.parse(f"minimize {squares}\nx0^2 + x1^2 <= 1e4"), "dense", solver="ipm")
+    right = np.array([(a * b) % 5 for a, b in pairs]) - fixed * rows[:, 0] / 2
+    least = np.linalg.lstsq(rows[:, fixed:], right)[1][0]
+    result = popc.solve(popc.parse(f"minimize {squares}\n{constraint}"), "dense", solver="ipm")
     assert result.certified
     assert least * (1 - 1e-6) <= result.bound <= least * (1 + 1e-12)
