@@ -9,7 +9,7 @@ from scipy import sparse
 
 from popc.backends.rewrite import Rewrite
 from popc.ir.arrays import ranks, spans
-from popc.ir.conic import ConicProgram, Solution
+from popc.ir.conic import ConicProgram, Solution, constant_column
 
 
 def dualize(program: ConicProgram) -> Rewrite | None:
@@ -18,7 +18,7 @@ def dualize(program: ConicProgram) -> Rewrite | None:
     That entry of the dual is fixed by the unknown's equation, and the other entries are the new unknowns.
     """
     cones, linear = program.cones, program.matrix[:, 1:]
-    constants = program.matrix[:, [0]].toarray().ravel()
+    constants = constant_column(program.matrix)
     lengths = np.diff(linear.indptr)
     row = spans(lengths)[0]
     alone = np.flatnonzero((lengths[row] == 1) & (row >= cones.zero))

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from popc.backends.rewrite import Rewrite, lift, unchanged
 from popc.ir.arrays import components, lower_triangles, starts, triangle
-from popc.ir.conic import Cones, ConicProgram, Solution, doubling, square_places
+from popc.ir.conic import Cones, ConicProgram, Solution, constant_column, doubling, square_places
 
 
 def presolve(program: ConicProgram) -> Rewrite:
@@ -68,7 +68,7 @@ def split_blocks(program: ConicProgram) -> Rewrite:
 
     size = np.bincount(part, minlength=len(part))[part]
     # A scalar row that is a nonnegative constant says nothing.
-    lengths, constants = np.diff(pattern.indptr), program.matrix[:, [0]].toarray().ravel()
+    lengths, constants = np.diff(pattern.indptr), constant_column(program.matrix)
     vertices = np.flatnonzero(needed & ((size > 1) | (lengths > (constants > 0))[cones.diagonal]))
     vertices = vertices[np.lexsort((part[vertices], size[vertices] > 1))]
     sizes = size[vertices][np.flatnonzero(np.diff(part[vertices], prepend=-1))]

@@ -38,6 +38,7 @@ class Template:
         self._terms = as_polynomial(scope.value(self._with_stand_ins(body))).terms
         self._steps = scope.steps - steps
         self._lookups = [self._lookup(node) for _, node in self._moving.values()]
+        # A form that the lookups cannot read, such as x[[i]], fails here and so has no template.
         self.instance()
 
     @staticmethod

@@ -82,6 +82,11 @@ def square_places(size: int) -> np.ndarray:
     return triangle(np.maximum.outer(index, index)) + np.minimum.outer(index, index)
 
 
+def constant_column(matrix: sparse.csr_array) -> np.ndarray:
+    """The part of each row that multiplies y[0] = 1."""
+    return matrix[:, [0]].toarray().ravel()
+
+
 def doubling(size: int) -> np.ndarray:
     """The factors between a dual matrix and its entries in a dual vector."""
     return 2 - np.eye(size)

@@ -73,7 +73,7 @@ def lower(ir: MomentIR) -> Lowered:
     matrices: list[tuple[int, LMI]] = []
     power = []
     places = []
-    products: dict[tuple[int, int], int] = {}
+    products: dict[tuple[int, ...], int] = {}
 
     def number(polynomial: Polynomial) -> int:
         if polynomial is ONE:
@@ -81,10 +81,10 @@ def lower(ir: MomentIR) -> Lowered:
         polynomials.append(polynomial)
         return len(polynomials) - 1
 
-    def multiplier(block: LMI) -> int:
+    def multiplier(block: LMI, row: int = 0, column: int = 0) -> int:
         """The cliques of a variable share its bounds' factors, whose product is then formed once."""
-        if (key := (id(block.factors), id(block.matrix))) not in products:
-            products[key] = number(block.multiplier())
+        if (key := (id(block.factors), id(block.matrix), row, column)) not in products:
+            products[key] = number(block.multiplier(row, column))
         return products[key]
 
     def add(cone: int, polynomial: Polynomial, shifts: tuple[tuple[int, ...], ...] = ((),)) -> None:
@@ -100,12 +100,11 @@ def lower(ir: MomentIR) -> Lowered:
             cone = ZERO if isinstance(block, Equations | Polytope) else POWER if isinstance(block, GMC) else NONNEGATIVE
         section = sections[cone]
         places.append((cone, section.rows))
-        if isinstance(block, LMI) and size == 1 and block.matrix is None:
-            section.polynomials.append(multiplier(block))
+        if isinstance(block, LMI) and size == 1:
+            (component,) = block.components or (0,)
+            section.polynomials.append(multiplier(block, component, component))
             section.monomials.append([times(monomial, monomial) for monomial in block.basis])
             section.rows += 1
-        elif isinstance(block, LMI) and size == 1:
-            add(cone, block.entries()[0][0])
         elif isinstance(block, LMI):
             if block.matrix is not None:
                 matrices.append((section.rows, block))
@@ -136,7 +135,7 @@ def lower(ir: MomentIR) -> Lowered:
     for first, block in matrices:
         rows, components = slice(first, first + triangle(np.array(block.size))), np.array(block.components)
         order = range(len(block.matrix or ()))
-        numbers = np.array([[number(block.multiplier(r, c)) for c in order] for r in order])
+        numbers = np.array([[multiplier(block, r, c) for c in order] for r in order])
         which[SEMIDEFINITE][rows] = numbers[components[i[rows]], components[j[rows]]]
 
     # Two extra rows come first: the constant, so that it is column 0, and the cost.

@@ -122,13 +122,7 @@ class Polynomial:
         return Polynomial({m: -c for m, c in self.terms.items()})
 
     def __add__(self, other: Polynomial | Rational | int) -> Polynomial:
-        terms = dict(self.terms)
-        for monomial, coefficient in other.terms.items() if isinstance(other, Polynomial) else [((), fmpq(other))]:
-            if total := terms[monomial] + coefficient if monomial in terms else coefficient:
-                terms[monomial] = total
-            else:
-                terms.pop(monomial, None)
-        return Polynomial(terms)
+        return Polynomial.sum((self, other if isinstance(other, Polynomial) else Polynomial.constant(other)))
 
     def __sub__(self, other: Polynomial | Rational | int) -> Polynomial:
         return self + -other
@@ -136,7 +130,7 @@ class Polynomial:
     def __mul__(self, other: Polynomial | Rational | int) -> Polynomial:
         if not isinstance(other, Polynomial):
             return Polynomial({m: c * other for m, c in self.terms.items()} if other else {})
-        return Polynomial.collect([(times(a, b), c * d) for a, c in self.terms.items() for b, d in other.terms.items()])
+        return Polynomial.collect((times(a, b), c * d) for a, c in self.terms.items() for b, d in other.terms.items())
 
     def __pow__(self, exponent: int) -> Polynomial:
         if len(self.terms) == 1:

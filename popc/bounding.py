@@ -58,9 +58,10 @@ def bound_relaxation(lowered: Lowered, box: Box, solver: str, settings: Settings
     bounded = all(map(finite, (*box.lower, *box.upper))) and "measure" not in ir.auxiliary
     # A stop at the cutoff takes the scales for bounds, which they are only on the relaxation's own box.
     cutoff = settings.cutoff if bounded and box is ir.box else math.inf
-    scales = np.minimum(variable_scales(ir, ir.box), box_reach(box))
+    reach = box_reach(box)
+    scales = np.minimum(variable_scales(ir, ir.box), reach)
     # On a box far wider than the solution, the monomials' ranges pay too much for the dual's residual.
-    snug = bounded and np.log(box_reach(box) / scales).max(initial=0) * ir.model.degree < 7
+    snug = bounded and np.log(reach / scales).max(initial=0) * ir.model.degree < 7
     settings = replace(settings, interior=not snug, cutoff=cutoff, second_opinion=False)
     # Closer to the optimum than this, the dual is too near its cone's boundary to absorb a rounding error.
     settings = settings if snug else replace(settings, tolerance=max(settings.tolerance, 5e-8))

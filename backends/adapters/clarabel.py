@@ -9,7 +9,7 @@ from scipy import sparse
 from popc.backends.rewrite import stretched
 from popc.backends.settings import Settings
 from popc.ir.arrays import triangle
-from popc.ir.conic import ConicProgram, Solution
+from popc.ir.conic import ConicProgram, Solution, constant_column
 
 
 def solve(program: ConicProgram, settings: Settings) -> Solution:
@@ -26,7 +26,7 @@ def solve(program: ConicProgram, settings: Settings) -> Solution:
         sparse.csc_matrix((program.unknowns, program.unknowns)),
         program.cost[1:],
         sparse.csc_matrix(-matrix[:, 1:]),
-        matrix[:, [0]].toarray().ravel(),
+        constant_column(matrix),
         [
             clarabel.ZeroConeT(cones.zero),
             clarabel.NonnegativeConeT(cones.nonnegative),

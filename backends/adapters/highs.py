@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from popc.backends.settings import Settings
-from popc.ir.conic import ConicProgram, Solution
+from popc.ir.conic import ConicProgram, Solution, constant_column
 
 
 class LinearProgram:
@@ -30,7 +30,7 @@ class LinearProgram:
 
     def add(self, rows: sparse.csr_array, equations: int = 0) -> None:
         """Add rows @ y >= 0, the first few as equations."""
-        lower = -rows[:, [0]].toarray().ravel()
+        lower = -constant_column(rows)
         upper = np.where(np.arange(len(lower)) < equations, lower, np.inf)
         part = rows[:, 1:]
         self._highs.addRows(len(lower), lower, upper, part.nnz, part.indptr[:-1], part.indices, part.data)

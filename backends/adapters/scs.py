@@ -8,7 +8,7 @@ from scipy import sparse
 
 from popc.backends.rewrite import stretched
 from popc.backends.settings import Settings
-from popc.ir.conic import ConicProgram, Solution
+from popc.ir.conic import ConicProgram, Solution, constant_column
 
 
 def solve(program: ConicProgram, settings: Settings) -> Solution:
@@ -20,7 +20,7 @@ def solve(program: ConicProgram, settings: Settings) -> Solution:
     matrix = matrix[order]
     accuracy = settings.tolerance * 10 * min(1.0, settings.unit)
     answer = scs.SCS(
-        {"A": sparse.csc_matrix(-matrix[:, 1:]), "b": matrix[:, [0]].toarray().ravel(), "c": program.cost[1:]},
+        {"A": sparse.csc_matrix(-matrix[:, 1:]), "b": constant_column(matrix), "c": program.cost[1:]},
         {
             "z": cones.zero,
             "l": cones.nonnegative,

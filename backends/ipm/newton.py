@@ -12,7 +12,7 @@ from popc.backends.ipm.schur import SchurSystem
 from popc.backends.ipm.team import Team
 from popc.backends.native.kernels import Record, call
 from popc.backends.rewrite import stretched
-from popc.ir.conic import ConicProgram
+from popc.ir.conic import ConicProgram, constant_column
 from popc.ir.limits import Limits
 
 MOST_STEPS = 12
@@ -60,7 +60,7 @@ class NewtonSystem:
         self.equations = equations = program.cones.zero
         self.cones = ScaledCones(program.cones, team)
         matrix, self.stretch = stretched(program)
-        a, self.b = matrix[:, 1:], matrix[:, [0]].toarray().ravel()
+        a, self.b = matrix[:, 1:], constant_column(matrix)
         self.a, self.transposed = Operator(a, team), Operator(a.T.tocsr(), team)
         self.schur = schur = SchurSystem(a[:equations], a[equations:], program.cones, team, limits)
         self._single = self._stay_single = schur.intensity > 120
