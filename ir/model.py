@@ -9,12 +9,29 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from popc.ir.algebra.squares import Renumbering, renumbered, scaled
+from popc.ir.algebra.words import Algebra
 from popc.ir.errors import PopcError
 from popc.ir.polynomial import Matrix, Monomial, Polynomial, Rational
 from popc.ir.reading import Reading, WrittenProblem
 
 Sense = Literal["minimize", "maximize"]
-VariableKind = Literal["real", "binary", "spin", "integer", "decision"]
+VariableKind = Literal[
+    "real",
+    "binary",
+    "spin",
+    "integer",
+    "decision",
+    "complex",
+    "conjugate",
+    "imaginary unit",
+    "operator",
+    "projector",
+    "involution",
+    "pauli x",
+    "pauli y",
+    "pauli z",
+]
+"""The kinds from `complex` on occur only in a model with an `algebra`, which has no integers and no decisions."""
 VariableSet = tuple[int, ...]
 """The numbers of some variables, in any order and perhaps with repetitions."""
 
@@ -198,6 +215,15 @@ class Model:
     """What the reader learned from the input beyond the problem itself."""
     powers: tuple[Power, ...] = ()
     """The constraints with real exponents. A relaxation may leave them out, but a feasible point must meet them."""
+    algebra: Algebra | None = None
+    """How the monomials multiply, if the problem has complex variables or operators.
+
+    Each polynomial is then in the algebra's normal form. The objective, the inequalities and the claims are Hermitian,
+    and there are no matrices, patterns or powers. With operators, a constraint holds for the operators themselves, and
+    the objective and a claim are expectations in the state. The bounds of an `operator` confine its spectrum.
+    """
+    expectations: tuple[Constraint, ...] = ()
+    """The constraints on the state alone, in a problem with operators: the expectation of p is nonnegative, or zero."""
 
     def __post_init__(self) -> None:
         if any(variable.just_misses_a_value for variable in self.variables if variable.kind != "real"):
@@ -233,7 +259,7 @@ class Model:
     @property
     def is_constrained(self) -> bool:
         """Whether the model has any constraint other than the bounds of its variables."""
-        return bool(self.constraints or self.matrices or self.powers)
+        return bool(self.constraints or self.matrices or self.powers or self.expectations)
 
     @property
     def is_sos_program(self) -> bool:
@@ -262,10 +288,14 @@ class Model:
                 yield restriction.polynomial
         for power in self.powers:
             yield from power.operands
+        for expectation in self.expectations:
+            yield expectation.polynomial
 
     @cached_property
     def degree(self) -> int:
         """The highest degree of any of the model's polynomials."""
+        if self.algebra:
+            return max(map(self.algebra.degree_of, self.polynomials()))
         return max(polynomial.degree for polynomial in self.polynomials())
 
     def support(self) -> list[Monomial]:
@@ -302,7 +332,13 @@ class Model:
         matrices = tuple(matrix.mapped(image) for matrix in self.matrices)
         powers = tuple(power.mapped(image) for power in self.powers)
         return replace(
-            self, objective=objective, constraints=constraints, matrices=matrices, unknowns=unknowns, powers=powers
+            self,
+            objective=objective,
+            constraints=constraints,
+            matrices=matrices,
+            unknowns=unknowns,
+            powers=powers,
+            expectations=tuple(expectation.mapped(image) for expectation in self.expectations),
         )
 
     def reordered(self, order: Sequence[int]) -> Model:

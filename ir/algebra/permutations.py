@@ -72,6 +72,10 @@ class SignedPermutation:
         """Return the sign and the monomial of a monomial's image."""
         return self.sign_of(monomial) if self._negated else 1, tuple(sorted(map(self._image_of, monomial)))
 
+    def letters(self, word: Monomial) -> Monomial:
+        """Return the images of a word's letters, in their order and without their signs."""
+        return tuple(map(self._image_of, word))
+
     def sign_of(self, monomial: Monomial) -> int:
         return -1 if self._negated and sum(map(self._negated.__contains__, monomial)) % 2 else 1
 

@@ -287,6 +287,45 @@ class OrderStep:
 
 
 @dataclass(frozen=True)
+class RewriteStep:
+    """A step that makes some known equations into rules for words. Each is a word, a sign and an earlier word."""
+
+    kind: ClassVar = "rewrite"
+    rules: Sequence[tuple[Monomial, int, Monomial]]
+
+
+@dataclass(frozen=True)
+class NormStep:
+    """A step that bounds the norm of each of these letters x by the radius.
+
+    It shows that radius^2 - sum x* x, less the terms, is a nonnegative operator.
+    """
+
+    kind: ClassVar = "norm"
+    variables: Sequence[int]
+    radius: Rational
+    terms: Decomposition
+
+
+@dataclass(frozen=True)
+class ToInvolutions:
+    """A step after which each of these projectors P stands for the involution 2 P - 1."""
+
+    kind: ClassVar = "involutions"
+    variables: Sequence[int]
+
+
+@dataclass(frozen=True)
+class RealParts:
+    """A first step, after which a complex variable stands for its real part, and its conjugate for its imaginary part.
+
+    The imaginary unit is gone, and the proof goes on as that of a real problem.
+    """
+
+    kind: ClassVar = "real parts"
+
+
+@dataclass(frozen=True)
 class SplitStep:
     """A step that branches on a variable at `at`, with a proof for each side. It proves the lesser of their bounds."""
 
@@ -353,6 +392,10 @@ Step = (
     | Negate
     | SymmetryStep
     | OrderStep
+    | RewriteStep
+    | NormStep
+    | ToInvolutions
+    | RealParts
     | SplitStep
     | TreeStep
     | Round

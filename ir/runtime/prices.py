@@ -39,6 +39,10 @@ def decomposition_seconds(sizes: np.ndarray) -> np.ndarray:
 
 TERMS = Price(1.5e-6, 8e-7)
 """An operation on polynomials, per term that it forms or reads."""
+WORDS = Price(2e-6, 6e-6)
+"""Bringing words to their normal form one by one, per word."""
+WORD_PRODUCTS = Price(2e-4, 2e-7)
+"""The same in the kernel, per word."""
 FUNCTIONS = Price(0, 8e-6)
 """The values or the slopes of functions in ball arithmetic, per function and beyond the terms of their arguments."""
 ORBITS = Price(1e-4, 3e-8)

@@ -19,6 +19,7 @@ FIRST_VERSIONS = {
     **dict.fromkeys(("divide", "bernstein", "claim", "lift", "tree", "round"), 2),
     **dict.fromkeys(("underestimate", "factored"), 3),
     **dict.fromkeys(("power", "power bound", "symmetry", "order", "negate", "power identity", "power roots"), 4),
+    **dict.fromkeys(("rewrite", "norm", "involutions", "real parts"), 5),
 }
 """The version that introduced each kind of step or term that version 1 lacks."""
 
@@ -66,6 +67,10 @@ def statement(model: Model) -> Json:
         [encode(stated.matrix), list(map(_stated, stated.domain))] for stated in model.matrices if stated.is_claim
     ]
     optional = {"matrix claims": claims, "powers": encode(model.powers)}
+    if model.algebra:
+        optional["commuting"] = encode(sorted(model.algebra.commuting))
+        optional["expectations"] = list(map(_stated, model.expectations))
+        optional["trace"] = model.algebra.is_tracial
     return problem | {name: part for name, part in optional.items() if part}
 
 
@@ -76,6 +81,8 @@ def _stated(constraint: Constraint) -> list[Any]:
 
 def _version_of_problem(model: Model) -> int:
     """The lowest version that can state the problem."""
+    if model.algebra:
+        return FIRST_VERSIONS["rewrite"]
     if model.powers:
         return FIRST_VERSIONS["power"]
     has_integers = any(variable.kind == "integer" for variable in model.variables)
