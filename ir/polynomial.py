@@ -64,11 +64,24 @@ def graded(monomial: Monomial) -> tuple[int, Monomial]:
     return len(monomial), monomial
 
 
-def format_monomial(monomial: Monomial, name: Callable[[int], str]) -> str:
-    """Write a monomial in the `.pop` language, as in `x^2*y`. `name` gives the name of each variable."""
+def highest_first(monomials: Iterable[Monomial], unit: int | None = None) -> list[Monomial]:
+    """Sort monomials in the order in which they are printed. The imaginary `unit`, if there is one, has no degree."""
+    return sorted(monomials, key=lambda monomial: (monomial.count(unit) - len(monomial), monomial))
+
+
+def unit_first(word: Monomial, unit: int | None) -> Monomial:
+    """Return a word as it is printed: with the imaginary `unit`, which ends a normal form, at its start."""
+    return (word[-1], *word[:-1]) if word and word[-1] == unit else word
+
+
+def format_monomial(monomial: Monomial, name: Callable[[int], str], unit: int | None = None) -> str:
+    """Write a monomial in the `.pop` language, as in `x^2*y`. `name` gives the name of each variable.
+
+    The letters of a word keep their order, except that the imaginary `unit` comes first.
+    """
     powers = [
         name(variable) if exponent == 1 else f"{name(variable)}^{exponent}"
-        for variable, exponent in exponents(monomial)
+        for variable, exponent in exponents(unit_first(monomial, unit))
     ]
     return "*".join(powers) or "1"
 
@@ -236,21 +249,24 @@ class Polynomial:
             total += value
         return total
 
-    def format(self, name: Callable[[int], str] = "x{}".format) -> str:
-        """Write the polynomial in the `.pop` language, highest degree first. `name` gives each variable's name."""
+    def format(self, name: Callable[[int], str] = "x{}".format, unit: int | None = None) -> str:
+        """Write the polynomial in the `.pop` language, highest degree first. `name` gives each variable's name.
+
+        The imaginary `unit`, if there is one, is the first letter of each term that has it.
+        """
         if not self.terms:
             return "0"
         pieces = []
-        for monomial in sorted(self.terms, key=lambda monomial: (-len(monomial), monomial)):
+        for monomial in highest_first(self.terms, unit):
             coefficient = self.terms[monomial]
             size = abs(coefficient)
             pieces.append("-" if coefficient < 0 else "+")
             if not monomial:
                 pieces.append(str(size))
             elif size == 1:
-                pieces.append(format_monomial(monomial, name))
+                pieces.append(format_monomial(monomial, name, unit))
             else:
-                pieces.append(f"{size}*{format_monomial(monomial, name)}")
+                pieces.append(f"{size}*{format_monomial(monomial, name, unit)}")
         first_sign, *rest = pieces
         return first_sign.removeprefix("+") + " ".join(rest)
 
