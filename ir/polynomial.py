@@ -66,7 +66,7 @@ def graded(monomial: Monomial) -> tuple[int, Monomial]:
 
 def highest_first(monomials: Iterable[Monomial], unit: int | None = None) -> list[Monomial]:
     """Sort monomials in the order in which they are printed. The imaginary `unit`, if there is one, has no degree."""
-    return sorted(monomials, key=lambda monomial: (monomial.count(unit) - len(monomial), monomial))
+    return sorted(monomials, key=lambda monomial: ((monomial[-1:] == (unit,)) - len(monomial), monomial))
 
 
 def unit_first(word: Monomial, unit: int | None) -> Monomial:

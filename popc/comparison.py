@@ -40,8 +40,10 @@ def tightness(problem: Problem, passes: Passes, order: int | None = None, *, sol
             independently in its own range. On a box it is 1 for `singleton`, and lower is tighter.
 
     Raises:
-        PopcError: The objective is constant or has an unbounded variable, or one of the solves gives no bound.
+        PopcError: The objective is constant, a variable is unbounded or not real, or one of the solves gives no bound.
     """
+    if problem.model.algebra:
+        raise PopcError("the tightness ratio is for a box of real variables, and not for complex ones or operators")
     width = _trivial_width(problem)
     if width is None:
         raise PopcError("the tightness ratio needs an objective that is not constant, and bounds on all its variables")
@@ -54,7 +56,7 @@ def tightness(problem: Problem, passes: Passes, order: int | None = None, *, sol
 
 def _trivial_width(problem: Problem) -> float | None:
     """Return the width of the objective's range if its monomials move independently, or None if 0 or infinite."""
-    if problem.model.is_sos_program:
+    if problem.model.is_sos_program or problem.model.algebra:
         return None
     box = stated_bounds(problem.model).box
     width = 0.0

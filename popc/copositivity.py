@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from popc.ir.errors import PopcError
 from popc.ir.polynomial import Polynomial, exact
 from popc.problem import Problem
 from popc.programs.copositive.problems import convexity_margin, in_the_unit_box, on_the_simplex
@@ -31,9 +32,11 @@ def is_cop_sos_convex(polynomial: Any, tolerance: float = TOLERANCE) -> bool:
         Whether the test passes.
 
     Raises:
-        PopcError: The expression cannot be read as a polynomial.
+        PopcError: The expression cannot be read as a polynomial in real variables.
     """
     model = Problem(polynomial).model
+    if model.algebra:
+        raise PopcError("cop-SOS convexity is for polynomials in real variables, and not in complex ones or operators")
     return convexity_margin(model.objective, len(model.variables)) >= -tolerance
 
 

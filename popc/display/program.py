@@ -35,9 +35,11 @@ def statements_of(model: Model) -> dict[str, list[Any]]:
     def text(stated: Statement) -> str:
         return on_one_line(writer.statement(stated))
 
+    setting = [*writer.declarations("var", "operator"), *writer.commutations()]
+    expectations = map(writer.expectation, model.expectations)
     return {
         "claims": [{"name": claim.name, "claim": text(claim), "on": list(map(text, claim.domain))} for claim in claims],
-        "domain": [*map(on_one_line, writer.declarations("var")), *map(text, domain)],
+        "domain": [*map(on_one_line, setting), *map(text, domain), *map(on_one_line, expectations)],
         "conditions": list(map(text, conditions)),
     }
 

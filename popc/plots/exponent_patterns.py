@@ -10,10 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Block, Dominance, Equations, Polytope, Products
 from popc.ir.polynomial import Monomial, Polynomial, times
 from popc.ir.relaxation import MomentIR
 from popc.plots.canvas import colour, labelled, thinned
+from popc.plots.user_variables import has_operators
 from popc.relaxation import Relaxation
 
 Pattern = frozenset[Monomial]
@@ -32,7 +34,8 @@ LARGEST_CELL = 150
 def exponents(relaxation: Relaxation, axes: Any = None) -> Figure:
     """Draw the exponents of a problem, with the patterns of monomials that the relaxation's blocks tie together.
 
-    With more than two variables, the picture is a table of the degree that each pattern reaches in each variable.
+    With more than two variables, or with operators, the picture is a table of the degree that each pattern reaches in
+    each variable. The conjugate of a complex variable counts as a variable of its own.
 
     Args:
         relaxation: A relaxation from `popc.compile`.
@@ -42,9 +45,9 @@ def exponents(relaxation: Relaxation, axes: Any = None) -> Figure:
         The figure.
     """
     ir = relaxation._ir_before_symmetry
-    variable_count = len(ir.model.variables)
-    patterns = _distinct_patterns(ir.blocks, variable_count)
-    if variable_count > 2:
+    variable_count = sum(variable.kind != "imaginary unit" for variable in ir.model.variables)
+    patterns = _distinct_patterns(ir, variable_count)
+    if variable_count > 2 or has_operators(ir.model):
         axes = labelled(axes, "Patterns: highest exponent of each variable", x="variable", y="pattern")
         _draw_degree_table(axes, patterns, variable_count)
     else:
@@ -55,9 +58,9 @@ def exponents(relaxation: Relaxation, axes: Any = None) -> Figure:
     return axes.figure
 
 
-def _distinct_patterns(blocks: Iterable[Block], variable_count: int) -> list[Pattern]:
-    drawable = [block for block in blocks if block.size <= LARGEST_BLOCK and not _only_restates_constraints(block)]
-    patterns = [_pattern(block, variable_count) for block in thinned(drawable, about=PATTERNS_DRAWN)]
+def _distinct_patterns(ir: MomentIR, variable_count: int) -> list[Pattern]:
+    drawable = [block for block in ir.blocks if block.size <= LARGEST_BLOCK and not _only_restates_constraints(block)]
+    patterns = [_pattern(block, ir.model.algebra, variable_count) for block in thinned(drawable, about=PATTERNS_DRAWN)]
     return list(dict.fromkeys(patterns))
 
 
@@ -66,9 +69,10 @@ def _only_restates_constraints(block: Block) -> bool:
     return isinstance(block, Products) and all(len(factors) == 1 for factors in block.products)
 
 
-def _pattern(block: Block, variable_count: int) -> Pattern:
-    """Return the monomials that a block ties together, without their auxiliary variables."""
-    return frozenset(_without_auxiliary(monomial, variable_count) for monomial in _monomials(block))
+def _pattern(block: Block, algebra: Algebra | None, variable_count: int) -> Pattern:
+    """Return the monomials that a block ties together, without their auxiliary variables and the imaginary unit."""
+    monomials = _words(block, algebra) if algebra else _monomials(block)
+    return frozenset(_without_auxiliary(monomial, variable_count) for monomial in monomials)
 
 
 def _without_auxiliary(monomial: Monomial, variable_count: int) -> Monomial:
@@ -86,6 +90,20 @@ def _monomials(block: Block) -> Iterator[Monomial]:
     if isinstance(block, Polytope):
         return _terms(_polytope_rows(block))
     return _terms(block.rows())
+
+
+def _words(block: Block, algebra: Algebra) -> Iterator[Monomial]:
+    if isinstance(block, Dominance):
+        return _words(block.lmi, algebra)
+    if isinstance(block, LMI):
+        middle = algebra.product(block.factors)
+        pairs = product(set(map(algebra.without_unit, block.basis)), repeat=2)
+        return _terms(algebra.sandwiched(left, middle, right) for left, right in pairs)
+    if isinstance(block, Equations):
+        middle = algebra.product((*block.factors, block.equation))
+        return _terms(algebra.sandwiched((), middle, shift) for shift in block.shifts)
+    assert isinstance(block, Products)
+    return _terms(map(algebra.product, block.products))
 
 
 def _multiples(shifts: Iterable[Monomial], multiplier: Polynomial) -> Iterator[Monomial]:

@@ -15,7 +15,7 @@ from popc.ir.polynomial import Polynomial
 from popc.ir.proof.propagation import implied_bounds
 from popc.ir.reading import Angle
 from popc.plots.canvas import labelled
-from popc.plots.user_variables import UserVariables, evaluated, range_to_show
+from popc.plots.user_variables import UserVariables, evaluated, has_operators, in_real_variables, range_to_show
 from popc.problem import Problem
 from popc.result import Result
 from popc.verdict.presentation import own_names
@@ -44,12 +44,16 @@ class Samples(NamedTuple):
 
 
 def has_landscape(model: Model) -> bool:
-    """Return whether the model is an optimization problem in one or two variables, which `landscape` can draw."""
-    return len(own_names(model)) in (1, 2) and not model.is_sos_program
+    """Return whether the model is an optimization problem in one or two real variables, which `landscape` can draw."""
+    if has_operators(model) or model.is_sos_program:
+        return False
+    return len(own_names(in_real_variables(model))) in (1, 2)
 
 
 def landscape(problem: Problem, result: Result | None = None, axes: Any = None) -> Figure:
     """Draw the objective of a problem in one or two variables over its feasible set.
+
+    A complex variable counts as two, and is drawn in the complex plane.
 
     Args:
         problem: The problem.
@@ -60,11 +64,13 @@ def landscape(problem: Problem, result: Result | None = None, axes: Any = None) 
         The figure.
 
     Raises:
-        PopcError: The problem does not have one or two variables, or is a sums-of-squares program.
+        PopcError: The problem does not have one or two variables, has operators, or is a sums-of-squares program.
     """
-    model = problem.model
-    if not has_landscape(model):
+    if has_operators(problem.model):
+        raise PopcError("an objective in operators is no function on a plane, and cannot be drawn")
+    if not has_landscape(problem.model):
         raise PopcError("only an objective in one or two variables can be drawn")
+    model = in_real_variables(problem.model)
     variables = UserVariables(model)
     names = variables.names
     points = _points_found(result, names)

@@ -21,7 +21,7 @@ from popc.ir.polynomial import Polynomial, exact
 from popc.ir.proof.propagation import implied_bounds
 from popc.ir.reading import Angle
 from popc.plots.canvas import colour, labelled, new_figure, plain_label
-from popc.plots.user_variables import UserVariables, evaluated, range_to_show
+from popc.plots.user_variables import UserVariables, evaluated, has_operators, range_to_show
 from popc.problem import Problem
 from popc.programs.proof.program import Claim, SosProgram
 from popc.result import Result
@@ -51,7 +51,7 @@ Plane = tuple[int, int]
 
 def has_level_sets(model: Model) -> bool:
     """Return whether the model is a sums-of-squares program in two or more variables, which `level_sets` can draw."""
-    return model.is_sos_program and len(UserVariables(model).names) >= 2
+    return model.is_sos_program and not has_operators(model) and len(UserVariables(model).names) >= 2
 
 
 def level_sets(
@@ -71,9 +71,11 @@ def level_sets(
         The figure.
 
     Raises:
-        PopcError: The result is not that of a program in two or more variables, or `plane` or `at` is invalid.
+        PopcError: The result is not that of a program in two or more scalar variables, or `plane` or `at` is invalid.
     """
     problem = result._problem
+    if problem is not None and has_operators(problem.model):
+        raise PopcError("a claim in operators is no function on a plane, and has no level sets to draw")
     if problem is None or not has_level_sets(problem.model):
         raise PopcError("only a sums-of-squares program in two variables or more has level sets to draw")
     scene = _Scene.of(problem, result, at or {})

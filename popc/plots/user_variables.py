@@ -11,6 +11,7 @@ import numpy as np
 from popc.ir.algebra.evaluator import PolynomialEvaluator
 from popc.ir.model import Model
 from popc.ir.polynomial import Polynomial
+from popc.ir.proof.real_form import real_form
 from popc.ir.reading import Angle, Definition
 from popc.ir.rigorous.angles import float_bounds, period_of
 from popc.points.local.numeric_functions import NumericDefinitions
@@ -18,6 +19,15 @@ from popc.verdict.presentation import in_file_order
 
 ROUNDING_NOISE = 1e-12
 """A value below this share of its terms counts as zero. So a constraint that only defines a function is not drawn."""
+
+
+def has_operators(model: Model) -> bool:
+    return model.algebra is not None and model.algebra.has_operators
+
+
+def in_real_variables(model: Model) -> Model:
+    """Return a model that has no operators with real coordinates to draw. A complex variable has two."""
+    return real_form(model) if model.algebra else model
 
 
 class UserVariables:

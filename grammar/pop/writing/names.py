@@ -4,17 +4,41 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from popc.grammar.pop.lexing.keywords import ELEMENTARY, KEYWORDS
 from popc.grammar.pop.lexing.spelling import NAME
+from popc.grammar.shared.complex_names import declared_variables, names_of_parts
 from popc.grammar.shared.expansion.evaluator import INFINITIES
+from popc.ir.algebra.words import OPERATOR_KINDS
+from popc.ir.model import Variable
 
 INDEX = r"(?:0|-?[1-9][0-9]{0,17})"
 """The pattern of an index as the reader prints one, and short enough to be within its limit on integers."""
 INDEXED_NAME = re.compile(rf"(?P<stem>{NAME})(?:\[(?P<leading>(?:{INDEX},){{0,20}})(?P<last>{INDEX})\])?")
 """This matches a name, with indices or without."""
 TAKEN = frozenset([*KEYWORDS, *INFINITIES, *ELEMENTARY, "subscript"])
+WORDS_OF_ALGEBRAS = ("im", "conj", "real", "imag", "operator", "pauli", "complex", "commute", "expect", "trace")
+"""These are legal names, but a file with complex variables or operators may need them in their own meaning."""
+
+
+def names_in_expressions(variables: Sequence[Variable], declared: dict[int, str]) -> list[str]:
+    """Return the text that stands for each variable in an expression, given the names that are declared."""
+    names = [declared.get(number, "im") for number in range(len(variables))]
+    for number, variable in declared_variables(variables).items():
+        if variables[number].kind == "complex":
+            names[number + 1] = f"conj({declared[number]})"
+        elif variable.kind == "complex":
+            names[number : number + 2] = names_of_parts(declared[number])
+    return names
+
+
+def names_in_declarations(variables: Sequence[Variable], reserved: Collection[str] = ()) -> dict[int, str]:
+    """Return the name to declare for each variable by its number. A complex variable has one, and the unit none."""
+    declared = declared_variables(variables)
+    if len(declared) < len(variables) or any(variable.kind in OPERATOR_KINDS for variable in variables):
+        reserved = [*reserved, *WORDS_OF_ALGEBRAS]
+    return dict(zip(declared, safe_names((variable.name for variable in declared.values()), reserved).values()))
 
 
 def safe_names(names: Iterable[str], reserved: Collection[str] = ()) -> dict[str, str]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, groupby
 
 from flint import fmpq
 
+from popc.grammar.pop.writing.commutation import commuting_names
 from popc.grammar.pop.writing.functions import (
     cancelled_denominators,
     function_text,
@@ -14,8 +15,9 @@ from popc.grammar.pop.writing.functions import (
     own_variables,
     written_form,
 )
-from popc.grammar.pop.writing.names import INDEXED_NAME, safe_names
+from popc.grammar.pop.writing.names import INDEXED_NAME, names_in_declarations, names_in_expressions, safe_names
 from popc.grammar.pop.writing.unknown_declarations import UnknownDeclaration, declarations_of_unknowns
+from popc.grammar.shared.complex_names import declared_variables
 from popc.grammar.shared.expansion.budget import LARGEST_BITS
 from popc.grammar.shared.expansion.ratios.lifting import namer
 from popc.grammar.shared.expansion.sos.statements import needs_mark_of_claim
@@ -23,8 +25,9 @@ from popc.grammar.shared.expansion.written_squares import with_squares
 from popc.grammar.shared.lifting.translation import needed_functions
 from popc.grammar.shared.text.literals import ROUNDED_DIGITS, looks_rounded
 from popc.ir.algebra.squares import WrittenSquare, scaled, written_squares
+from popc.ir.algebra.words import OPERATOR_KINDS, PAULI_KINDS
 from popc.ir.model import Constraint, MatrixConstraint, Model, Pattern, Variable
-from popc.ir.polynomial import Monomial, Polynomial, Rational, format_monomial
+from popc.ir.polynomial import Polynomial, Rational, format_monomial, highest_first
 from popc.ir.reading import WrittenFunction, WrittenProblem
 
 WIDTH = 100
@@ -32,6 +35,8 @@ CONTINUATION = "\n      "
 """A new line that is indented deeper than any statement, and so continues it."""
 LONGEST_IN_PLACE = 200
 """A report shows a longer function by its name, since functions that repeat each other could double without end."""
+KIND_WORDS = {"projector": "binary", "involution": "spin", **dict.fromkeys(PAULI_KINDS, "pauli")}
+"""The word that declares each kind of operator whose spectrum is fixed."""
 
 
 def format_model(model: Model) -> str:
@@ -44,12 +49,16 @@ def format_model(model: Model) -> str:
 class PopWriter:
     """Formats a model in the .pop language: the lines of its whole file, or the text of one statement."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, reserved: Collection[str] = ()) -> None:
+        """No variable is written with one of the `reserved` names."""
         self.model = model
-        self.names = list(safe_names(variable.name for variable in model.variables).values())
-        labels = [constraint.name for constraint in model.constraints] + [matrix.name for matrix in model.matrices]
-        self.labels = safe_names(filter(None, labels))
+        self._declared_names = names_in_declarations(model.variables, reserved)
+        self.names = names_in_expressions(model.variables, self._declared_names)
+        stated: list[Constraint | MatrixConstraint] = [*model.constraints, *model.matrices, *model.expectations]
+        self.labels = safe_names(each.name for each in stated if each.name)
         self._declared = model.variables
+        self._unit = model.algebra.unit if model.algebra else None
+        self._is_tracial = model.algebra is not None and model.algebra.is_tracial
         self._functions: Mapping[int, WrittenFunction] = {}
         for angle in model.reading.angles if model.as_written else ():
             for number in (angle.sine, angle.cosine):
@@ -60,12 +69,15 @@ class PopWriter:
         if model.rounded and not self._shows_rounding():
             yield self._mark_of_rounding()
         yield from self._all_declarations()
-        yield f"{model.sense} {self._polynomial(model.objective)}"
+        yield from self.commutations()
+        yield f"{model.sense} {self._in_the_state(model.objective)}"
         if model.is_constrained:
             yield "subject to"
         every_statement: list[Constraint | MatrixConstraint] = [*model.constraints, *model.matrices]
         for stated in every_statement:
             yield f"  {self._label(stated.name)}{self.statement(stated)}{self._own_domain(stated.domain)}"
+        for expectation in model.expectations:
+            yield f"  {self._label(expectation.name)}{self.expectation(expectation)}"
         for pattern in model.patterns:
             yield f"pattern {self._pattern(pattern)}"
         for members in filter(None, model.sets):
@@ -92,7 +104,7 @@ class PopWriter:
 
     def _mark_of_rounding(self) -> str:
         """Return an unused parameter with a long decimal, which marks a rounded model that has no such number left."""
-        taken = {name.partition("[")[0] for name in self.names}
+        taken = {name.partition("[")[0] for name in (*self.names, *self._declared_names.values())}
         name = "rounded"
         while name in taken:
             name += "_"
@@ -104,8 +116,13 @@ class PopWriter:
         """Yield a statement for each run of variables with the same domain, if it starts with one of these keywords."""
         return self._plain_declarations(slice(None), keywords)
 
+    def commutations(self) -> list[str]:
+        """Return the statements that say which operators commute."""
+        pairs = commuting_names(self.model.algebra.commuting, self.names) if self.model.algebra else ()
+        return [f"commute({first}, {second})" for first, second in pairs]
+
     def _all_declarations(self) -> Iterator[str]:
-        keywords = ("var", "decision")
+        keywords = ("var", "decision", "operator")
         start = 0
         for first, unknown in sorted(declarations_of_unknowns(self.model, self.names, self._functions).items()):
             yield from self._plain_declarations(slice(start, first), keywords)
@@ -122,23 +139,25 @@ class PopWriter:
 
     def _plain_declarations(self, part: slice, keywords: Sequence[str]) -> Iterator[str]:
 
-        def keyword_and_domain(named: tuple[Variable, str]) -> tuple[str, str]:
-            variable, _ = named
-            keyword = "decision" if variable.kind == "decision" else "var"
-            return keyword, self._domain(variable)
+        def keyword_and_domain(numbered: tuple[int, Variable]) -> tuple[str, str]:
+            _, variable = numbered
+            return _keyword(variable), self._domain(variable)
 
-        for (keyword, domain), run in groupby(zip(self._declared[part], self.names[part]), keyword_and_domain):
+        for (keyword, domain), run in groupby(declared_variables(self._declared[part]).items(), keyword_and_domain):
             if keyword not in keywords:
                 continue
-            ranges = _as_ranges([name for _, name in run])
-            listed = _wrapped([f"{names}," for names in ranges]).removesuffix(",")
-            yield f"{keyword} {listed}{domain}"
+            names = [self._declared_names[(part.start or 0) + number] for number, _ in run]
+            for ranges in _qubits_as_ranges(names) if domain == " pauli" else [_as_ranges(names)]:
+                listed = _wrapped([f"{each}," for each in ranges]).removesuffix(",")
+                yield f"{keyword} {listed}{domain}"
 
     def _domain(self, variable: Variable) -> str:
         """Format the kind, the bounds and the starting value of a variable, with a space before each."""
+        if variable.kind in KIND_WORDS:
+            return f" {KIND_WORDS[variable.kind]}"
         is_fixed = variable.lower is not None and variable.lower == variable.upper
         domain = ""
-        if variable.is_discrete:
+        if variable.is_discrete or variable.kind == "complex":
             domain += f" {variable.kind}"
         if is_fixed or not variable.is_two_valued:
             domain += self._bounds(variable.lower, variable.upper)
@@ -165,18 +184,31 @@ class PopWriter:
         return f"{self.labels[name]}: " if name else ""
 
     def _constraint(self, constraint: Constraint) -> str:
-        """Format a constraint with its constant on the right.
+        if constraint.kind == "nonnegative":
+            return f"nonnegative {self._in_the_state(constraint.polynomial)}"
+        return " ".join(self._relation(constraint))
+
+    def expectation(self, condition: Constraint) -> str:
+        """Format a condition on the state of a problem in operators, without its label."""
+        left, relation, right = self._relation(condition)
+        return f"{'trace' if self._is_tracial else 'expect'}({left}) {relation} {right}"
+
+    def _in_the_state(self, polynomial: Polynomial) -> str:
+        """Format an objective or a claim, which must say so if the state is a trace."""
+        text = self._polynomial(polynomial)
+        return f"trace({text})" if self._is_tracial else text
+
+    def _relation(self, constraint: Constraint) -> tuple[str, str, str]:
+        """Return the left side, the sign and the right side of a constraint, which is its constant.
 
         An inequality is turned so as not to start with a minus.
         """
-        if constraint.kind == "nonnegative":
-            return f"nonnegative {self._polynomial(constraint.polynomial)}"
         left, constant = self._sides(constraint.polynomial)
         if constraint.kind == "equation":
-            return f"{self._polynomial(left)} == {self._number(-constant)}"
-        if left.terms and left.terms[min(left.terms, key=_highest_first)] < 0:
-            return f"{self._polynomial(scaled(left, -1))} <= {self._number(constant)}"
-        return f"{self._polynomial(left)} >= {self._number(-constant)}"
+            return self._polynomial(left), "==", self._number(-constant)
+        if left.terms and left.terms[highest_first(left.terms, self._unit)[0]] < 0:
+            return self._polynomial(scaled(left, -1)), "<=", self._number(constant)
+        return self._polynomial(left), ">=", self._number(-constant)
 
     def _sides(self, polynomial: Polynomial) -> tuple[Polynomial, Rational]:
         """Split a polynomial into the part that is written on the left of a relation, and a constant."""
@@ -213,11 +245,11 @@ class PopWriter:
         terms: list[str] = []
         # The sign of the first term is no operator.
         plus, minus = "", "-"
-        for monomial in sorted(polynomial.terms, key=_highest_first):
+        for monomial in highest_first(polynomial.terms, self._unit):
             coefficient = polynomial.terms[monomial]
             term = self._number(abs(coefficient))
             if monomial:
-                variables = format_monomial(monomial, self.names.__getitem__)
+                variables = format_monomial(monomial, self.names.__getitem__, self._unit)
                 term = variables if term == "1" else f"{term}*{variables}"
             terms.append((minus if coefficient < 0 else plus) + term)
             plus, minus = "+ ", "- "
@@ -228,15 +260,13 @@ class FunctionWriter(PopWriter):
     """Formats a problem with functions as its input stated it, with the squares on which the forms of those depend."""
 
     def __init__(self, written: WrittenProblem, longest_in_place: int = LONGEST_IN_PLACE) -> None:
-        super().__init__(written.model)
+        needed = needed_functions(written)
+        self._has_pi = any(written.functions[number].name == "pi" for number in needed)
+        super().__init__(written.model, reserved=["pi"] if self._has_pi else ())
         self._written = written
         self._declared = own_variables(written)
         self._functions = written.functions
         self._definitions: list[str] = []
-        needed = needed_functions(written)
-        self._has_pi = any(written.functions[number].name == "pi" for number in needed)
-        if self._has_pi:
-            self.names = list(safe_names((each.name for each in written.model.variables), reserved=["pi"]).values())
         for number in needed:
             function = written.functions[number]
             text = function_text(function, self._polynomial, self._number)
@@ -251,7 +281,7 @@ class FunctionWriter(PopWriter):
         return False
 
     def _all_declarations(self) -> Iterator[str]:
-        fresh_name = namer(name.partition("[")[0] for name in self.names)
+        fresh_name = namer(name.partition("[")[0] for name in (*self.names, *self._declared_names.values()))
         if self._has_pi and all(variable.kind == "decision" for variable in self._declared):
             yield f"var {fresh_name('none')}[1..0]  # with no var line, pi would be a variable"
         yield from super()._all_declarations()
@@ -302,6 +332,21 @@ def _data(model: Model) -> Iterator[Rational]:
                 yield bound
 
 
+def _keyword(variable: Variable) -> str:
+    """Return the word that opens the declaration of a variable."""
+    if variable.kind in OPERATOR_KINDS:
+        return "operator"
+    return "decision" if variable.kind == "decision" else "var"
+
+
+def _qubits_as_ranges(names: Sequence[str]) -> Iterator[Iterator[str]]:
+    """Yield the X, the Y and the Z of each run of qubits in which all three names can be shortened to a range."""
+    axes = [names[axis :: len(PAULI_KINDS)] for axis in range(len(PAULI_KINDS))]
+    for _, run in groupby(range(len(axes[0])), lambda qubit: [_key_of_run((qubit, axis[qubit])) for axis in axes]):
+        qubits = list(run)
+        yield chain.from_iterable([_as_ranges([axis[qubit] for qubit in qubits]) for axis in axes])
+
+
 def _as_ranges(names: Sequence[str]) -> Iterator[str]:
     """Yield the names, with a run such as x[1], x[2], x[3] shortened to x[1..3]."""
     for _, run in groupby(enumerate(names), _key_of_run):
@@ -321,10 +366,6 @@ def _key_of_run(numbered: tuple[int, str]) -> object:
     if not match or not match["last"]:
         return place
     return match["stem"], match["leading"], int(match["last"]) - place
-
-
-def _highest_first(monomial: Monomial) -> tuple[int, Monomial]:
-    return -len(monomial), monomial
 
 
 def _wrapped(pieces: Iterable[str]) -> str:
