@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
+from typing import NamedTuple
 
 from popc.grammar.pop.evaluation import matrices, parameters
+from popc.grammar.pop.evaluation.algebras import RealPartsExpressions, RealPartsSosExpressions, WordExpressions
 from popc.grammar.pop.evaluation.expressions import PopExpressions
 from popc.grammar.pop.evaluation.sos_expressions import SosExpressions
 from popc.grammar.pop.lexing.lexer import tokens
 from popc.grammar.pop.lexing.pi import has_angles_and_pi
+from popc.grammar.pop.statements.commutation import is_commutation, run_commutation
 from popc.grammar.pop.statements.declarations import declare
 from popc.grammar.pop.statements.definitions import new_name, run_definition
 from popc.grammar.pop.statements.misspellings import misspelt_keyword, starts_with_misspelt_sense
@@ -20,6 +24,8 @@ from popc.grammar.pop.statements.patterns import is_set, pattern_of, set_of
 from popc.grammar.pop.statements.relations import Domain, Stated, constraints_of, domain_of
 from popc.grammar.pop.statements.unknowns import declare_unknowns
 from popc.grammar.shared import patterns, validation
+from popc.grammar.shared.algebras.assembly import StatementPlaces, with_algebra
+from popc.grammar.shared.algebras.signals import NeedsAlgebraError, NeedsRealPartsError
 from popc.grammar.shared.expansion.arithmetic import Summands
 from popc.grammar.shared.expansion.sos.statements import StatementClassifier, check_objective
 from popc.grammar.shared.expansion.values import Value
@@ -41,11 +47,33 @@ NOTHING_CLAIMED = "the program has no claim and no decision, since their ranges 
 def read(source: Source, limits: Limits, parameters: Mapping[str, object]) -> Model:
     """Read a .pop text. `parameters` override the values in its `param` lines."""
     try:
-        return _Reader(source, parameters, limits).read()
+        statements = parse_statements("pop", tokens(source, limits), source, limits)
+        return _in_fitting_arithmetic(_ParsedFile(source, statements, limits, parameters, converted={}))
     except LimitError:
         raise
     except PopcError as error:
         raise misspelt_keyword(error, source) or error from None
+
+
+class _ParsedFile(NamedTuple):
+    """What each reading of a file starts from."""
+
+    source: Source
+    statements: list[Node]
+    limits: Limits
+    overrides: Mapping[str, object]
+    converted: dict[str, tuple[parameters.ParameterArray | Value, bool]]
+    """The value of each override, and whether the data were rounded by then. An iterator gives its items only once."""
+
+
+def _in_fitting_arithmetic(file: _ParsedFile) -> Model:
+    """Read the statements in real variables, or else in the words of an algebra, or else in real parts."""
+    if "operator" not in _first_words(file.statements, "variables"):
+        with suppress(NeedsAlgebraError):
+            return _Reader(file).read()
+    with suppress(NeedsRealPartsError):
+        return _WordReader(file).read()
+    return _RealPartsReader(file).read()
 
 
 def _of_kind(nodes: Sequence[Node], wanted: str) -> list[Node]:
@@ -73,15 +101,14 @@ def _items(vector: Node) -> list[Node]:
 class _Reader:
     """Gathers the parts of a model, one statement at a time. `read` lists the kinds of statement in pop.lark."""
 
-    def __init__(self, source: Source, overrides: Mapping[str, object], limits: Limits) -> None:
+    def __init__(self, file: _ParsedFile) -> None:
+        source, self.statements, limits, self.overrides, self.converted = file
         self.source = source
-        self.overrides = overrides
         self.given_numbers: list[tuple[str, Rational]] = []
-        self.statements = parse_statements("pop", tokens(source, limits), source, limits)
         declaring_keywords = _first_words(self.statements, "variables")
         self.is_sos_program = "decision" in declaring_keywords or _has_claim(self.statements)
-        expressions = SosExpressions if self.is_sos_program else PopExpressions
-        self.scope = expressions(source, limits, implicit="var" not in declaring_keywords)
+        is_implicit = "var" not in declaring_keywords and "operator" not in declaring_keywords
+        self.scope = self._evaluator()(source, limits, implicit=is_implicit)
         self.scope.knows_pi = self.scope.knows_pi or has_angles_and_pi(source.text, self.statements)
         self._has_list_of_lists = LIST_OF_LISTS.search(source.text) is not None
         self.states_objective = bool(_first_words(self.statements, "objective"))
@@ -97,6 +124,9 @@ class _Reader:
         self.patterns: list[Pattern] = []
         self.sets: list[VariableSet] = []
         self.summands: Summands = {}
+
+    def _evaluator(self) -> type[PopExpressions]:
+        return SosExpressions if self.is_sos_program else PopExpressions
 
     def read(self) -> Model:
         self._check_overrides()
@@ -114,10 +144,13 @@ class _Reader:
             raise self.source.error(
                 "the problem has no objective and no constraint; write 'minimize' and a polynomial", 0
             )
-        model = lifted(self.scope, self._model(), self._in_final_order)
+        model = self._finished(self._model())
         if self.is_sos_program and not model.is_sos_program:
             raise self.source.error(NOTHING_CLAIMED, 0)
         return model
+
+    def _finished(self, draft: Model) -> Model:
+        return lifted(self.scope, draft, self._in_final_order)
 
     def _check_overrides(self) -> None:
         declared = _first_words(self.statements, "parameter")
@@ -162,15 +195,22 @@ class _Reader:
         name = new_name(self.scope, token, equals)
         value: parameters.ParameterArray | Value
         if name in self.overrides:
-            value = given = parameters.given(self.scope, name, self.overrides[name], default=node)
-            if not isinstance(given, list):
-                self.given_numbers.append((name, Rational(given)))
+            value = self._given(name, default=node)
+            if not isinstance(value, list | Polynomial):
+                self.given_numbers.append((name, Rational(value)))
         else:
             value = parameters.datum(self.scope, node)
         if isinstance(value, list):
             self.scope.arrays[name] = value
         else:
             self.scope.names[name] = value
+
+    def _given(self, name: str, default: Node) -> parameters.ParameterArray | Value:
+        if name not in self.converted:
+            self.converted[name] = parameters.given(self.scope, name, self.overrides[name], default), self.scope.rounded
+        value, was_rounded = self.converted[name]
+        self.scope.rounded |= was_rounded
+        return value
 
     def _variables(self, keyword: Token, *declarations: Node) -> None:
         for kind, run in groupby(declarations, key=itemgetter(KIND)):
@@ -182,7 +222,7 @@ class _Reader:
             elif keyword.value == "decision":
                 self._unknowns(declarations_of_kind)
             else:
-                cause = "an unknown polynomial is declared with decision, not var"
+                cause = f"an unknown polynomial is declared with decision, not {keyword.value}"
                 raise self.scope.error(cause, declarations_of_kind[0][AT])
 
     def _unknowns(self, declarations: Sequence[Node]) -> None:
@@ -272,6 +312,76 @@ class _Reader:
         if is_flat_list or not matrices.is_matrix(scope, node):
             raise PopcError(f"{keyword} takes a matrix by rows, as in {keyword} [[1, x], [x, y]]")
         rows, written = scope.as_written(partial(matrices.rows_of, scope), node)
-        matrix = validation.symmetric([[scope.finished(entry, node[AT]) for entry in row] for row in rows])
+        real_rows = scope.real_matrix(rows, node[AT])
+        matrix = validation.symmetric([[scope.finished(entry, node[AT]) for entry in row] for row in real_rows])
         stated = MatrixConstraint(matrix, name, is_claim=keyword == "nonnegative", domain=domain)
         return self.rules.plain_matrix(stated, written) if self.is_sos_program else stated
+
+
+class _RealPartsReader(_Reader):
+    """Reads a problem with complex numbers as an ordinary one, in the real and imaginary parts of its variables."""
+
+    def _evaluator(self) -> type[PopExpressions]:
+        return RealPartsSosExpressions if self.is_sos_program else RealPartsExpressions
+
+
+class _WordReader(_Reader):
+    """Reads a model with an algebra. It notes the place of each statement, since a later `commute` may mend one."""
+
+    scope: WordExpressions
+
+    def __init__(self, file: _ParsedFile) -> None:
+        super().__init__(file)
+        self.scope.has_operators = "operator" in _first_words(self.statements, "variables")
+        if self.is_sos_program and not self.scope.has_operators:
+            raise NeedsRealPartsError
+        self._place_of_objective = 0
+        self._places: list[int] = []
+
+    def _evaluator(self) -> type[PopExpressions]:
+        return WordExpressions
+
+    def _finished(self, draft: Model) -> Model:
+        places = StatementPlaces(self._place_of_objective, self._places + [0] * len(self.irrational_bounds))
+        return with_algebra(self.scope, draft, list(self.declared), places)
+
+    def _variables(self, keyword: Token, *declarations: Node) -> None:
+        if keyword.value == "decision":
+            self.scope.needs_real_model("decisions", keyword.start_pos)
+        known = len(self.declared)
+        super()._variables(keyword, *declarations)
+        added = islice(reversed(self.declared.values()), len(self.declared) - known)
+        if any(variable.kind == "integer" for variable in added):
+            self.scope.needs_real_model("integer variables", keyword.start_pos)
+
+    def _objective(self, sense: Token, label: Token | None, node: Node) -> None:
+        if self.is_sos_program:
+            raise PopcError("a problem with operators has an objective or claims, and not both")
+        super()._objective(sense, label, node)
+
+    def _read_objective(self, node: Node) -> Polynomial:
+        self._place_of_objective = node[AT]
+        return self.scope.polynomial(node)
+
+    def _constraint(self, label: Token | None, condition: Node, domain: list[Node] | None, *clauses: Node) -> None:
+        super()._constraint(label, condition, domain, *clauses)
+        self._places += [condition[AT]] * (len(self.constraints) - len(self._places))
+
+    def _add_constraints(self, stated: list[Stated]) -> None:
+        self.constraints += [constraint for constraint, _ in stated]
+
+    def _without_relation(self, node: Node, clauses: Sequence[Node]) -> None:
+        if is_set(self.scope, node):
+            self.scope.needs_real_model("sets", node[AT])
+        if self.scope.has_operators and is_commutation(self.scope, node):
+            for _ in self.scope.loops(clauses):
+                run_commutation(self.scope, node)
+        else:
+            self._bare_polynomial(node, clauses)
+
+    def _keyword_statement(self, keyword: str, node: Node, name: str, domain: Domain) -> None:
+        if keyword == "pattern":
+            self.scope.needs_real_model("patterns", node[AT])
+        if keyword == "psd" or self._is_matrix(node):
+            self.scope.real_matrix([], node[AT])
+        super()._keyword_statement(keyword, node, name, domain)

@@ -11,6 +11,7 @@ from popc.grammar.shared import patterns
 from popc.grammar.shared.expansion.values import Real
 from popc.grammar.shared.text.literals import looks_rounded
 from popc.ir.algebra.rationals import nearest_whole
+from popc.ir.algebra.words import OPERATOR_KINDS
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.model import Constraint, Model, Variable, VariableKind, kind_within
@@ -23,6 +24,8 @@ DISCRETE_VALUES = {"binary": (fmpq(0), fmpq(1)), "spin": (fmpq(-1), fmpq(1))}
 DISCRETE_KINDS = ("integer", *DISCRETE_VALUES)
 LARGEST_MISS = fmpq(1, 1000)
 """A bound that is further than this from a whole number is not taken for a rounded one, however large it is."""
+KINDS_OF_OPERATORS: dict[str, VariableKind] = {"real": "operator", "binary": "projector", "spin": "involution"}
+"""The kind of the operator whose eigenvalues are the values of a variable of each kind."""
 DIGITS = re.compile(r"([0-9]+)")
 
 
@@ -52,6 +55,16 @@ def variable(
     lower = lower if _are_crossed(lower, least) else least
     upper = upper if _are_crossed(greatest, upper) else greatest
     return Variable(name, lower, upper, kind_within(least, greatest, kind), start)
+
+
+def check_takes_bounds(name: str, kind: VariableKind, bounds: Iterable[Real | None]) -> None:
+    """Refuse bounds on a complex variable, or on an operator whose eigenvalues are fixed."""
+    if all(bound is None for bound in bounds):
+        return
+    if kind == "complex":
+        raise PopcError(f"the complex variable {name} has no bounds; constrain its absolute value, or its real part")
+    if kind in OPERATOR_KINDS and kind != "operator":
+        raise PopcError(f"the operator {name} has no bounds, since it has just two eigenvalues")
 
 
 def rational_range(lowers: Iterable[Real | None], uppers: Iterable[Real | None]) -> Range:
@@ -114,10 +127,14 @@ def _extreme_values(lower: Rational | None, upper: Rational | None, kind: Variab
     return (values[0], values[-1]) if values else (greatest, least)
 
 
-def symmetric(rows: Sequence[Sequence[Polynomial]]) -> Matrix:
-    """Return the rows as the matrix of a psd constraint, and refuse them unless they are square and symmetric."""
+def check_is_square(rows: Sequence[Sequence[object]]) -> None:
     if not rows or any(len(row) != len(rows) for row in rows):
         raise PopcError("a psd matrix must be square")
+
+
+def symmetric(rows: Sequence[Sequence[Polynomial]]) -> Matrix:
+    """Return the rows as the matrix of a psd constraint, and refuse them unless they are square and symmetric."""
+    check_is_square(rows)
     for i, row in enumerate(rows):
         for j in range(i):
             if row[j] != rows[j][i]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from popc.grammar.pop.evaluation.loops import LoopScope
 from popc.grammar.shared import validation
 from popc.grammar.shared.expansion import calculus, means
-from popc.grammar.shared.expansion.values import Value, as_number, as_polynomial
+from popc.grammar.shared.expansion.values import Value, as_number
 from popc.grammar.shared.text.syntax import AT, Node
 from popc.ir.model import Constraint
 
@@ -98,7 +98,7 @@ def _restrictions(scope: LoopScope, node: Node) -> Iterator[Constraint]:
     sides = list(map(scope.value, nodes))
     for relation, left, right in zip(relations, sides, sides[1:]):
         above, below = (right, left) if relation == "<=" else (left, right)
-        difference = as_polynomial(scope.difference(above, below, at))
+        difference = scope.finished(scope.difference(above, below, at), at)
         yield Constraint("equation" if relation == "==" else "inequality", difference)
 
 

@@ -8,6 +8,8 @@ from popc.grammar.pop.evaluation import calculus, parameters
 from popc.grammar.pop.evaluation.batches import BatchedSum
 from popc.grammar.pop.evaluation.loops import LoopScope, loop_indices
 from popc.grammar.pop.evaluation.templates import SumTemplate
+from popc.grammar.pop.lexing.keywords import OF_COMPLEX_NUMBERS
+from popc.grammar.shared.algebras.signals import NeedsAlgebraError
 from popc.grammar.shared.expansion import elementary
 from popc.grammar.shared.expansion.values import Value
 from popc.grammar.shared.expansion.written_squares import squares_of, with_squares
@@ -16,6 +18,14 @@ from popc.ir.errors import PopcError, suggestion
 from popc.ir.polynomial import Polynomial
 
 GENERATORS = ("sum", "prod")
+ADVICE_ON_ALGEBRAS = {
+    **dict.fromkeys(OF_COMPLEX_NUMBERS, "declare the variables, as in: var z complex"),
+    **dict.fromkeys(["expect", "trace"], "it takes a polynomial in operators, which are declared as in: operator A, B"),
+    **dict.fromkeys(["conjugate", "adjoint", "dagger"], "write conj(p)"),
+    "commute": "it is a statement of its own about operators, which are declared as in: operator A, B",
+    "re": "the real part is real(p)",
+    "im": "the imaginary part is imag(p), and a product with the imaginary unit is im*(p)",
+}
 TEMPLATE_AFTER = 20
 """This many terms of a sum are expanded one by one before a fast path is tried. A shorter sum would not repay it."""
 
@@ -66,6 +76,12 @@ class PopExpressions(LoopScope):
             return self.quotient([self.value(numerator)], [(self.value(denominator), at)], at)
         if self._is_matlab_index(name, arguments):
             return self.on_indexed(node)
+        return self.other_call(name, arguments, at)
+
+    def other_call(self, name: str, arguments: Sequence[Node], at: int) -> Value:
+        """Evaluate a call that a problem in real variables does not have."""
+        if name.lower() in OF_COMPLEX_NUMBERS and not self.implicit and not self.defines(name):
+            raise NeedsAlgebraError(f"{name} takes a complex number", self.locate(at))
         raise self._not_a_function(name, at)
 
     def on_member_call(self, node: Node) -> Value:
@@ -93,6 +109,8 @@ class PopExpressions(LoopScope):
             return self.error(f"'{name}' is not a function; for a product write {name}*(...)", at)
         if name.lower() in GENERATORS:
             return self.error(f"{name} needs a range, as in {name}(x[i] for i in 1..n)", at)
+        if name.lower() in ADVICE_ON_ALGEBRAS:
+            return self.error(f"the function '{name}' is not supported here; {ADVICE_ON_ALGEBRAS[name.lower()]}", at)
         if len(name) > 1:
             return self.unsupported(name, at, suggestion(name, [*GENERATORS, *calculus.FUNCTIONS, *elementary.NAMES]))
         return self.unsupported(name, at, f"; for a product write {name}*(...), and for an index {name}[...]")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from popc.grammar.shared.expansion.values import Number, Value, plain
 from popc.grammar.shared.text.syntax import AT, KIND, Node
 from popc.ir.errors import PopcError
-from popc.ir.polynomial import Polynomial, Rational
+from popc.ir.polynomial import Rational
 
 if TYPE_CHECKING:
     from popc.grammar.pop.evaluation.scope import Scope
@@ -32,8 +32,7 @@ def is_array(scope: Scope, node: Node) -> bool:
 def datum(scope: Scope, node: Node) -> ParameterArray | Value:
     """Evaluate the value of a parameter: a number, a list, a table, or a part of another array."""
     if not is_array(scope, node):
-        number = scope.real(node, "a parameter")
-        return number if isinstance(number, Polynomial) else plain(number)
+        return scope.parameter(node)
     kind, at, *parts = node
     if kind == "name":
         return scope.arrays[parts[0]]

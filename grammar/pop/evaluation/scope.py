@@ -10,17 +10,19 @@ from typing import TypeVar
 
 from popc.grammar.pop.evaluation import parameters
 from popc.grammar.pop.evaluation.parameters import ParameterArray
-from popc.grammar.pop.lexing.keywords import ELEMENTARY, NAMES_OF_PI, RESERVED
+from popc.grammar.pop.lexing.keywords import ELEMENTARY, NAME_OF_UNIT, NAMES_OF_PI, RESERVED
+from popc.grammar.shared.algebras.signals import NeedsAlgebraError
 from popc.grammar.shared.expansion import elementary
 from popc.grammar.shared.expansion.arithmetic import Summands
 from popc.grammar.shared.expansion.evaluator import INFINITIES, MOST_CANDIDATES, Evaluator, factors_of_term
 from popc.grammar.shared.expansion.plain_sums import PartialSum
 from popc.grammar.shared.expansion.sos.statements import KindsPresent
-from popc.grammar.shared.expansion.values import UNIT, Value
+from popc.grammar.shared.expansion.values import UNIT, Side, Value, plain
 from popc.grammar.shared.text.source import LONGEST_QUOTED_NAME, Source
 from popc.grammar.shared.text.syntax import AT, KIND, Node
 from popc.ir.errors import PopcError, suggestion
 from popc.ir.limits import Limits
+from popc.ir.model import Variable
 from popc.ir.polynomial import Polynomial
 
 Evaluated = TypeVar("Evaluated")
@@ -125,6 +127,8 @@ class Scope(Evaluator):
             raise self.error(f"'{name}' cannot be part of a polynomial", at)
         if self.knows_pi and name in NAMES_OF_PI:
             return elementary.pi(self, at)
+        if not self.implicit and name == NAME_OF_UNIT and not self._as_known_names(name):
+            raise NeedsAlgebraError("the imaginary unit is not real", self.locate(at))
         if not self.implicit:
             raise self._undeclared(name, at)
         self._check_is_meant_as_a_variable(name, at)
@@ -222,6 +226,25 @@ class Scope(Evaluator):
         if token.value not in self.families_of_unknowns:
             raise self.error("unexpected '['; several indices share one bracket, as in m[1, 2]", bracket.start_pos)
         return self.on_indexed(("indexed", at, token, [*indices, *exponents]))
+
+    # What the evaluators of complex numbers and operators override
+
+    def parameter(self, node: Node) -> Value:
+        """Evaluate the value of a scalar parameter, or an entry of an array."""
+        number = self.real(node, "a parameter")
+        return number if isinstance(number, Polynomial) else plain(number)
+
+    def side(self, node: Node) -> Side:
+        """Evaluate a side of a relation."""
+        return self._methods[node[KIND]](node)
+
+    def declare_complex(self, number: int, name: str, at: int) -> dict[int, Variable]:
+        """Make a declared name complex, and return the two variables that stand for it."""
+        raise NeedsAlgebraError(f"{name} is not real", self.locate(at))
+
+    def declare_operator(self, number: int, variable: Variable) -> None:
+        """Make a declared name an operator."""
+        raise NeedsAlgebraError(f"{variable.name} does not commute")
 
     # Hooks that do nothing here. `SosExpressions` overrides them, for sums-of-squares programs.
 

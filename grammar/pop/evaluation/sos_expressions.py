@@ -10,7 +10,7 @@ from typing import Any
 from popc.grammar.pop.evaluation.expressions import PopExpressions
 from popc.grammar.pop.evaluation.loops import loop_indices
 from popc.grammar.pop.evaluation.scope import Evaluated
-from popc.grammar.shared.expansion.function_table import DECISION_IN_DENOMINATOR, DECISION_IN_FUNCTION, FIRST_NUMBER
+from popc.grammar.shared.expansion.function_table import DECISION_IN_DENOMINATOR, DECISION_IN_FUNCTION, IMAGINARY_UNIT
 from popc.grammar.shared.expansion.plain_sums import PartialSum
 from popc.grammar.shared.expansion.sos.statements import KindsPresent
 from popc.grammar.shared.expansion.values import Value, as_polynomial
@@ -49,8 +49,8 @@ class SosExpressions(PopExpressions):
     def as_written(self, evaluate: Callable[[Node], Evaluated], node: Node) -> tuple[Evaluated, KindsPresent]:
         with self._noting() as written:
             value = evaluate(node)
-        # The variables within a function have been noted themselves, or bound.
-        written = {variable for variable in written if variable < FIRST_NUMBER}
+        # The variables within a function have been noted themselves, or bound. The imaginary unit is none.
+        written = {variable for variable in written if variable < IMAGINARY_UNIT}
         has_decisions = SOME_DECISION in written or not self.decisions.isdisjoint(written)
         return value, KindsPresent(has_decisions, bool(written - self.decisions - {SOME_DECISION}))
 

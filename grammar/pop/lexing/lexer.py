@@ -10,7 +10,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator
 
-from popc.grammar.pop.lexing.keywords import ELEMENTARY, FUNCTIONS, OPENERS
+from popc.grammar.pop.lexing.declared_names import DEEPEST_INDENT
+from popc.grammar.pop.lexing.keywords import ELEMENTARY, FUNCTIONS, OF_COMPLEX_NUMBERS, OF_OPERATORS, OPENERS
 from popc.grammar.pop.lexing.plain_tokens import PlainTokenScanner
 from popc.grammar.pop.lexing.scanner import OPERAND_ENDS, OpenBracket
 from popc.grammar.pop.lexing.spelling import NAME, normalized
@@ -54,8 +55,6 @@ HINTS = {
 }
 """The advice that goes with an unexpected character."""
 TAB_WIDTH = 4
-DEEPEST_INDENT = 400
-"""Columns are measured no further, or many statements on one line would take quadratic time."""
 
 
 def tokens(source: Source, limits: Limits | None = None) -> Iterator[Token]:
@@ -157,6 +156,9 @@ class _Lexer(PlainTokenScanner):
         if token.type != "NAME":
             return token
         word = self._word_of(token, self.position)
+        if word == "operator" and is_first and token.start_pos in self.declared.operator_statements:
+            self.opener = "VAR"
+            return Token(self.opener, word, token.start_pos)
         follows_label_of_constraint = self.last.type == "LABEL" and self.opener != "SENSE"
         if word in OPENERS and (is_first or follows_label_of_constraint):
             return self._opener_or_name(token, word)
@@ -236,13 +238,15 @@ class _Lexer(PlainTokenScanner):
         return [*opening, terms] if terms else opening + self._plain_term()
 
     def _is_call(self, start: int) -> bool:
-        """Tell whether the bracket after a name makes a call. `mean (` does wherever `mean` cannot be a variable."""
+        """Tell whether the bracket after a name makes a call. `real (` does wherever `real` cannot be a variable."""
         if start == self.last_end:
             return True
         word = self._word_of(self.last, self.last_end)
-        return word in FUNCTIONS or (
-            word == "mean" and self.declared.on_cannot_be_a_name and not self.declared.declares_mean
-        )
+        if word == "mean":
+            return self.declared.cannot_be_a_name("on") and not self.declared.declares_mean
+        if word in OF_COMPLEX_NUMBERS or word in OF_OPERATORS:
+            return self.declared.cannot_be_a_name(word)
+        return word in FUNCTIONS
 
     def _follows_an_unknown_member(self, start: int) -> bool:
         """Tell whether this bracket makes a call as in V[i](x, y), where V is a family of unknown polynomials.

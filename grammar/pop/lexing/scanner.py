@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from popc.grammar.pop.lexing.declared_names import DeclaredNames
-from popc.grammar.pop.lexing.keywords import IN_DECLARATIONS, RESERVED, SPANS, WATCHED_WORDS
+from popc.grammar.pop.lexing.keywords import AFTER_DECLARED_NAMES, IN_DECLARATIONS, RESERVED, SPANS, WATCHED_WORDS
 from popc.grammar.pop.lexing.spelling import FOREIGN_COMMENT, NAME, PATTERN, RAISED_LETTERS, SPELLINGS, normalized
 from popc.grammar.shared.text.source import Source
 from popc.grammar.shared.text.syntax import CLOSING, Token
@@ -133,12 +133,12 @@ class Scanner:
         folded = word.lower()
         if folded in IN_DECLARATIONS:
             return Token(IN_DECLARATIONS[folded], folded, start)
-        if folded in ("integer", "symmetric") and self._follows_a_declared_name(folded):
-            return Token("KIND" if folded == "integer" else "SYMMETRIC", folded, start)
+        if folded in AFTER_DECLARED_NAMES and self._follows_a_declared_name(folded):
+            return Token(AFTER_DECLARED_NAMES[folded], folded, start)
         return Token("NAME", word, start)
 
     def _follows_a_declared_name(self, word: str) -> bool:
-        """Tell whether `integer` or `symmetric` follows a declared name or its bounds, and so is a keyword.
+        """Tell whether a word such as `integer` follows a declared name or its bounds, and so is a keyword.
 
         After a number, as in `>= 2 integer`, it is a factor if the file has a parameter or a definition of that name.
         """
@@ -154,7 +154,7 @@ class Scanner:
         within = self.brackets[-1]
         if within.name.lower() != "mean" or within.has_domain or self.last.type not in OPERAND_ENDS:
             return False
-        return self.declared.on_cannot_be_a_name or not self.declared.declares_mean
+        return self.declared.cannot_be_a_name("on") or not self.declared.declares_mean
 
     def _starts_domain(self) -> bool:
         """Tell whether this `on` starts the domain of a claim.
@@ -164,7 +164,7 @@ class Scanner:
         is_after_a_claim = self.last.type in OPERAND_ENDS and self.depth == 0 and self.opener not in DEFINITIONS
         if not is_after_a_claim or self.brackets[0].has_domain:
             return False
-        if self.declared.on_cannot_be_a_name:
+        if self.declared.cannot_be_a_name("on"):
             return True
         has_relation = RELATION_AHEAD.match(self.text, self.position) is not None
         return self.opener == "KEYWORD" and not self.is_first_on_line and has_relation

@@ -1,4 +1,4 @@
-"""The `var` and `decision` statements of the .pop language."""
+"""The `var`, `decision` and `operator` statements of the .pop language."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from math import prod
 from typing import Any
 
 from popc.grammar.pop.evaluation.expressions import PopExpressions
+from popc.grammar.pop.statements.letters import OF_ALGEBRAS_ALONE, NamedGroup, declare_letters
 from popc.grammar.shared import validation
 from popc.grammar.shared.expansion.sos.bases import indexed_name
 from popc.grammar.shared.expansion.values import Real
@@ -29,24 +30,41 @@ def declare(
 
     A domain applies to the names before it, back to the previous domain.
     """
-    kind: VariableKind = "real" if keyword.value == "var" else "decision"
+    kind: VariableKind = "decision" if keyword.value == "decision" else "real"
     declared: dict[int, Variable] = {}
     bounds: list[Constraint] = []
-    waiting: dict[int, str] = {}
+    waiting: list[NamedGroup] = []
     for declaration in declarations:
         _, at, token, ranges, symmetric, *domains = declaration
-        waiting |= (_add_symmetric if symmetric else _add_names)(scope, token.value, ranges, at)
+        names = (_add_symmetric if symmetric else _add_names)(scope, token.value, ranges, at)
+        waiting.append(NamedGroup(names, at, bool(symmetric)))
         if ranges:
             scope.note_family(token.value, of_decisions=kind == "decision")
         if domains or declaration is declarations[-1]:
+            if keyword.value == "operator":
+                _check_is_no_integer(scope, domains)
             domain, lowers, uppers = _variable(scope, token.value, kind, domains)
-            has_irrational_bound = any(isinstance(bound, Polynomial) for bound in (*lowers, *uppers))
-            for number, name in waiting.items():
-                declared[number] = Variable(name, domain.lower, domain.upper, domain.kind, domain.start)
-                if has_irrational_bound:
-                    bounds += validation.irrational_bounds(number, declared[number], lowers, uppers)
-            waiting = {}
+            if keyword.value == "operator" or domain.kind in OF_ALGEBRAS_ALONE:
+                variables = declare_letters(scope, keyword, waiting, domain, [*lowers, *uppers])
+            else:
+                variables = {
+                    number: Variable(name, domain.lower, domain.upper, domain.kind, domain.start)
+                    for group in waiting
+                    for number, name in group.names.items()
+                }
+            declared |= variables
+            if any(isinstance(bound, Polynomial) for bound in (*lowers, *uppers)):
+                for number, variable in variables.items():
+                    bounds += validation.irrational_bounds(number, variable, lowers, uppers)
+            waiting = []
     return declared, bounds
+
+
+def _check_is_no_integer(scope: PopExpressions, domains: Sequence[Any]) -> None:
+    for head, *_ in domains:
+        if isinstance(head, Token) and head.value == "integer":
+            cause = "an operator cannot be integer; give its eigenvalues by an equation, such as X^3 == X"
+            raise scope.error(cause, head.start_pos)
 
 
 def checked_relation(scope: PopExpressions, relation: Token) -> str:

@@ -28,17 +28,17 @@ def misspelt_keyword(error: PopcError, source: Source) -> PopcError | None:
     if not match:
         return None
     word = match["word"]
-    if word.lower() in KEYWORDS or _is_in_a_declaration(word, source):
+    if word.lower() in (*KEYWORDS, "operator", "commute") or _is_in_a_declaration(word, source):
         return None
     meant = "var" if word.lower().startswith("variable") else word
-    hint = suggestion(meant, [*OPENERS, "subject to"])
+    hint = suggestion(meant, [*OPENERS, "operator", "subject to"])
     if not hint:
         return None
     return PopcError(f"'{word}' is not a keyword{hint}", replace(error.location, column=match.start("word") + 1))
 
 
 def _is_in_a_declaration(word: str, source: Source) -> bool:
-    return re.search(rf"(?m)^[^\S\n]*+(?i:var|let|param|decision)\b.*\b{word}\b", source.text) is not None
+    return re.search(rf"(?m)^[^\S\n]*+(?i:var|let|param|decision|operator)\b.*\b{word}\b", source.text) is not None
 
 
 def starts_with_misspelt_sense(scope: PopExpressions, node: Node) -> bool:

@@ -54,13 +54,14 @@ def _comparison(
         raise scope.error(cause, tokens[-1].start_pos)
     if len(relations) > 1:
         _check_is_one_chain(scope, nodes)
-    sides = [scope.as_written(scope.value, node) for node in nodes]
+    sides = [scope.as_written(scope.side, node) for node in nodes]
     constraints = []
     for relation, (left, in_left), (right, in_right), node in zip(relations, sides, sides[1:], nodes):
         above, below = (right, left) if relation == "<=" else (left, right)
-        polynomial = scope.finished(scope.difference(above, below, node[AT]), node[AT])
         kind: Literal["equation", "inequality"] = "equation" if relation == "==" else "inequality"
-        constraints.append((Constraint(kind, polynomial, name, domain=domain), in_left.union(in_right)))
+        for excess in scope.excesses(above, below, node[AT], is_equation=relation == "=="):
+            constraint = Constraint(kind, scope.finished(excess, node[AT]), name, domain=domain)
+            constraints.append((constraint, in_left.union(in_right)))
     return constraints
 
 

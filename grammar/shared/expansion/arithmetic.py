@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from flint import fmpq
 
+from popc.grammar.shared.expansion import elementary
 from popc.grammar.shared.expansion.budget import BITS_PER_STEP, VARIABLES_PER_STEP, steps_of_term
 from popc.grammar.shared.expansion.function_table import FunctionTable
 from popc.grammar.shared.expansion.number_parser import NumberParser
@@ -16,7 +17,9 @@ from popc.grammar.shared.expansion.ratios.lifting import RatioBounds, with_ratio
 from popc.grammar.shared.expansion.sos.clearing import cleared
 from popc.grammar.shared.expansion.values import (
     UNIT,
+    Modulus,
     Number,
+    Side,
     Value,
     as_number,
     as_polynomial,
@@ -208,6 +211,19 @@ class Arithmetic(NumberParser):
     def difference(self, minuend: Value, subtrahend: Value, at: int) -> Value:
         return self.total([("+", minuend), ("-", subtrahend)], at)
 
+    # Relations. The arithmetic of complex numbers overrides these.
+
+    def evaluated(self, side: Side) -> Value:
+        return elementary.applied(self, "abs", [side.argument], side.at) if isinstance(side, Modulus) else side
+
+    def excesses(self, above: Side, below: Side, at: int, *, is_equation: bool) -> list[Value]:
+        """List values that are all nonnegative exactly if above >= below, or all zero if the two are equal."""
+        return [self.difference(self.evaluated(above), self.evaluated(below), at)]
+
+    def real_matrix(self, rows: Sequence[Sequence[Value]], at: int) -> Sequence[Sequence[Value]]:
+        """Return a real matrix that is positive semidefinite exactly if this one is."""
+        return rows
+
     # Products
 
     def product(self, factors: Iterable[Value], at: int) -> Value:
@@ -272,16 +288,19 @@ class Arithmetic(NumberParser):
         else:
             degree = left.degree + right.degree
             bits = height_of_polynomial(left) + height_of_polynomial(right)
-        if pairs > self.limits.terms or degree > self.limits.degree or bits > BITS_PER_STEP:
-            self.check("terms", pairs, "this product expands to {} terms", at)
-            self.check("degree", degree, "this product has degree {}", at)
-            self._check_bits(bits, at)
-        self.spend(pairs * steps_of_term(degree, bits), at)
+        self._pay_for_product(pairs, degree, bits, at)
         if pairs < UNWATCHED_PAIRS:
             return left * right
         # Unlike fractions that merge have ever longer denominators, which `total` watches.
         multiples = (("+", right.shifted(monomial) * coefficient) for monomial, coefficient in left.terms.items())
         return as_polynomial(self.total(multiples, at))
+
+    def _pay_for_product(self, pairs: int, degree: int, bits: int, at: int) -> None:
+        if pairs > self.limits.terms or degree > self.limits.degree or bits > BITS_PER_STEP:
+            self.check("terms", pairs, "this product expands to {} terms", at)
+            self.check("degree", degree, "this product has degree {}", at)
+            self._check_bits(bits, at)
+        self.spend(pairs * steps_of_term(degree, bits), at)
 
     # Powers
 

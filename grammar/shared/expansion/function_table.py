@@ -16,6 +16,9 @@ from popc.ir.reading import WrittenFunction
 
 FIRST_NUMBER = 2**40
 """Temporary variables are numbered from here, until the reading ends and the other variables are counted."""
+IMAGINARY_UNIT = FIRST_NUMBER - 1
+EXPECTATION = FIRST_NUMBER - 2
+"""Until then, one letter is the imaginary unit, and another marks each term that stands inside an expectation."""
 DECISION_IN_DENOMINATOR = "a denominator holds no decision, since decisions must enter affinely"
 DECISION_IN_FUNCTION = (
     "the argument of a function holds no decision, since decisions must enter affinely; "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -15,6 +16,17 @@ Real = Rational | Polynomial
 
 UNIT = fmpq(1)
 """The coefficient of a bare variable. `Arithmetic.product` recognises this very object and skips multiplying by it."""
+
+
+class Modulus(NamedTuple):
+    """An absolute value that is not yet evaluated, since its square may be all that is needed."""
+
+    argument: Value
+    at: int
+
+
+Side = Value | Modulus
+"""A side of a relation."""
 
 
 def as_polynomial(value: Value) -> Polynomial:
