@@ -11,10 +11,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from popc.ir.algebra.monomials import Quotient
+from popc.ir.algebra.permutations import SignedPermutation
+from popc.ir.algebra.word_lists import WordMoments
+from popc.ir.algebra.word_orbits import image_of_polynomial, image_of_word
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.limits import Limits
 from popc.ir.model import Model
-from popc.ir.polynomial import Monomial, Polynomial
+from popc.ir.polynomial import Monomial, Polynomial, times
 from popc.ir.proof.steps import Step
 from popc.ir.proof.symmetry import InvariantMoments, invariant_hull
 from popc.ir.rigorous.box import Box
@@ -74,16 +78,50 @@ class MomentIR:
     """The proof steps for any inequalities that the blocks use and that the model does not state."""
     symmetry: InvariantMoments | None = None
     """The group by which the moments in each orbit of monomials are identified, if there is one."""
+    words: WordMoments | None = field(default=None, compare=False, repr=False)
+    """The moments of words, if the model has an algebra. L is then the real part of a state."""
+
+    @property
+    def algebra(self) -> Algebra | None:
+        """How monomials multiply and what their adjoints are, or None for real variables, whose monomials commute."""
+        return self.model.algebra
+
+    def product(self, left: Monomial, middle: Monomial, right: Monomial) -> tuple[int, Monomial]:
+        """Return the sign and the monomial of left* middle right."""
+        if self.algebra:
+            return self.algebra.entry(left, middle, right)
+        return 1, times(middle, times(left, right))
+
+    def entry(self, left: Monomial, multiplier: Polynomial, right: Monomial) -> Polynomial:
+        """Return the normal form of left* multiplier right, which is an entry of a block."""
+        if self.algebra is None:
+            return self.normal_form(multiplier.shifted(times(left, right)))
+        return self.normal_form(self.algebra.sandwiched(left, multiplier, right) if left or right else multiplier)
+
+    def image(self, element: SignedPermutation, monomial: Monomial) -> tuple[int, Monomial]:
+        """Return the sign and the monomial of a monomial's image under a symmetry."""
+        return image_of_word(self.algebra, element, monomial) if self.algebra else element.monomial(monomial)
+
+    def image_of_polynomial(self, element: SignedPermutation, polynomial: Polynomial) -> Polynomial:
+        if self.algebra:
+            return image_of_polynomial(self.algebra, element, polynomial)
+        return element.polynomial(polynomial)
+
+    def on_columns(self, cost: Polynomial) -> Polynomial:
+        """Return a cost in the monomials that have columns. Only symmetry changes it, since it is reduced already."""
+        return self.normal_form(cost) if self.symmetry else cost
 
     def normal_form(self, polynomial: Polynomial) -> Polynomial:
         """Return the polynomial in the monomials that have columns, to which L gives the same value."""
         if self.symmetry is None:
-            return self.quotient.polynomial(polynomial)
+            return (self.words.orbits if self.words else self.quotient).polynomial(polynomial)
         orbits = self.symmetry.orbits
         return polynomial if orbits.is_normal(polynomial) else orbits.polynomial(self.quotient.polynomial(polynomial))
 
     def representative(self, monomial: Monomial) -> tuple[int, Monomial]:
         """Return a sign and the monomial with a column, whose moment times that sign is the given monomial's."""
+        if self.words and self.symmetry is None:
+            return self.words.orbits.monomial(monomial)
         reduced = self.quotient.monomial(monomial)
         return (1, reduced) if self.symmetry is None else self.symmetry.orbits.monomial(reduced)
 

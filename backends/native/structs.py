@@ -45,6 +45,10 @@ TRIANGLE_WIDTH = 6
 """The numbers that describe a violated triangle inequality (`nodes/projection.c`)."""
 
 
+SCRATCH_ARRAYS = 5
+"""The arrays in the scratch space for a product of words (`rigorous/words.c`)."""
+
+
 @dataclass_transform(kw_only_default=True)
 class Record:
     """A C struct of 64-bit integers and pointers, which keeps alive the arrays and records that it points to.
@@ -92,6 +96,25 @@ class Parts(Record):
     pool: int
     count: int
     cuts: np.ndarray
+
+
+class WordRules(Record):
+    """The swaps, contractions and adjoints of an algebra's letters (`rigorous/words.c`)."""
+
+    unit: int
+    adjoints: np.ndarray
+    sites: np.ndarray
+    swap_starts: np.ndarray
+    swaps: np.ndarray
+    contraction_starts: np.ndarray
+    contractions: np.ndarray
+
+
+class WordTable(Record):
+    """Words, one after another (`rigorous/words.c`)."""
+
+    starts: np.ndarray
+    letters: np.ndarray
 
 
 class Blas(Record):

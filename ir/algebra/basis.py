@@ -18,6 +18,10 @@ class FullBasis(Collection[Monomial]):
     degree: int
     discrete: frozenset[int] = frozenset()
 
+    def on(self, variables: tuple[int, ...]) -> FullBasis:
+        """Return the same kind of basis in other variables."""
+        return FullBasis(variables, self.degree, self.discrete)
+
     @property
     def count(self) -> int:
         """The number of members, which may be too large for `len`."""

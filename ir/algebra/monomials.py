@@ -45,6 +45,9 @@ class Quotient:
 
     @staticmethod
     def of(model: Model) -> Quotient:
+        """Return the model's rules. One with an algebra gets none, since that has them among its own."""
+        if model.algebra:
+            return Quotient()
         binary = frozenset(number for number, variable in enumerate(model.variables) if variable.kind == "binary")
         spin = frozenset(number for number, variable in enumerate(model.variables) if variable.kind == "spin")
         return Quotient(binary, spin)
@@ -58,7 +61,7 @@ class Quotient:
 
     def monomial(self, monomial: Monomial) -> Monomial:
         """Return the equal monomial in which no binary or spin variable is repeated."""
-        if len(set(monomial)) == len(monomial):
+        if not self or len(set(monomial)) == len(monomial):
             return monomial
         reduced = []
         for variable, exponent in exponents(monomial):

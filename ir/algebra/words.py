@@ -111,6 +111,11 @@ class Algebra:
         site = self.sites[letter]
         return range(site, site + len(PAULI_KINDS)) if site >= 0 else sorted({letter, self.adjoints[letter]})
 
+    @cached_property
+    def active_letters(self) -> tuple[int, ...]:
+        """The letters other than the imaginary unit and those that have been eliminated."""
+        return tuple(each for each in range(len(self.kinds)) if each != self.unit and each not in self.eliminated)
+
     def generators(self, letters: Iterable[int]) -> tuple[int, ...]:
         """Select the letters of which bases are made: all but conjugates, eliminated ones and the imaginary unit."""
         absent = ("conjugate", "imaginary unit")

@@ -12,19 +12,22 @@ import numpy as np
 from scipy import sparse
 
 from popc.ir.algebra.arrays import ranges, spans, starts, triangle
-from popc.ir.algebra.monomials import MonomialList, MonomialProducts, OrbitRepresentatives, Quotient
+from popc.ir.algebra.monomials import Interner, MonomialList, MonomialProducts, OrbitRepresentatives, Quotient
+from popc.ir.algebra.word_lists import WordColumns
 from popc.ir.blocks import LMI, BernsteinPolytope, Block, Equations, Expander, Factors, Polytope
 from popc.ir.errors import LimitError
 from popc.ir.lowering.conic import ConicProgram, doubling, square_places
 from popc.ir.lowering.layout import COST_ROW, LEADING_ROWS, MomentRows, RowLayout, has_same_rows, lay_out, row_runs
 from popc.ir.lowering.stacks import Stack
-from popc.ir.polynomial import Polynomial, Rational, times
+from popc.ir.polynomial import Polynomial, Rational
 from popc.ir.relaxation import MomentIR
 from popc.ir.rigorous.floats import LEAST_COEFFICIENT
 from popc.ir.runtime import prices
 
 BYTES_PER_ENTRY = 200
 """A rule of thumb for the memory that a nonzero takes, in all the arrays that are alive during lowering."""
+MOST_MERGED_TERMS = 100
+"""So many terms may be added up in floating point to one entry. The certifier allows for their rounding errors."""
 TERMS_PER_ROW = 3
 """The assumed number of terms in a row of a block that would have to be multiplied out to count them."""
 
@@ -119,7 +122,7 @@ def lower(ir: MomentIR) -> LoweredRelaxation:
     layout = lay_out(ir.cost, stack)
     if ir.symmetry:
         return _assembled(ir, layout, _on_orbits(ir, layout))
-    return _assembled(ir, layout, _multiplied_out(layout, ir.quotient))
+    return _assembled(ir, layout, _in_words(ir, layout) if ir.words else _multiplied_out(layout, ir.quotient))
 
 
 def relowered(lowered: LoweredRelaxation, ir: MomentIR) -> LoweredRelaxation | None:
@@ -130,7 +133,7 @@ def relowered(lowered: LoweredRelaxation, ir: MomentIR) -> LoweredRelaxation | N
     `lower` was called.
     """
     original = lowered.original or lowered
-    if ir.symmetry or original.ir.symmetry:
+    if ir.symmetry or original.ir.symmetry or ir.words:
         return None
     if not has_same_rows(original.ir.blocks, ir.blocks) or ir.quotient != original.ir.quotient:
         return None
@@ -167,8 +170,8 @@ def _assembled(
     ir: MomentIR, layout: RowLayout, terms: _Terms, original: LoweredRelaxation | None = None
 ) -> LoweredRelaxation:
     matrix = terms.matrix(terms.coefficients)
-    # Only the rules of binary and spin variables can bring two terms of a row to one monomial.
-    if ir.quotient:
+    # Only the rules of words, or of binary and spin variables, can bring two terms of a row to one monomial.
+    if ir.quotient or ir.words:
         absolute = terms.matrix(np.abs(terms.coefficients))
     else:
         absolute = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
@@ -223,17 +226,36 @@ class _Terms(NamedTuple):
 
 
 def _multiplied_out(layout: RowLayout, quotient: Quotient) -> _Terms:
-    """Expand every row L(p a b) into a term c L(m a b) for each term c m of p."""
+    row_starts, coefficients, (left, middle, right) = _products(layout)
+    monomials, columns = MonomialProducts.distinct(layout.monomials, (left, right, middle), quotient)
+    return _Terms(row_starts, coefficients, columns, monomials)
+
+
+def _in_words(ir: MomentIR, layout: RowLayout) -> _Terms:
+    """Expand the rows of a relaxation in words. Where many terms come to one word, they are added up exactly."""
+    assert ir.words is not None
+    row_starts, coefficients, factors = _products(layout)
+    words, columns, signs = ir.words.of_products(layout.monomials, factors)
+    terms = _Terms(row_starts, coefficients * signs, columns, WordColumns(words, ir.representative))
+    has_long_rows = np.diff(row_starts[LEADING_ROWS:]).max(initial=0) > MOST_MERGED_TERMS
+    if has_long_rows and terms.matrix(np.abs(signs).astype(float)).data.max(initial=0) > MOST_MERGED_TERMS:
+        return _on_orbits(ir, layout)
+    return terms
+
+
+def _products(layout: RowLayout) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Expand every row L(a* p b) into a term c L(a* m b) for each term c m of p.
+
+    Return the first term of each row, each term's c, and the numbers of its a, m and b among the layout's monomials.
+    """
     rows = layout.rows
     terms = [polynomial.terms for polynomial in layout.polynomials]
     coefficients = _float_coefficients(chain.from_iterable(map(dict.values, terms)))
     lengths = np.fromiter(map(len, terms), np.int64, len(terms))
     row_lengths = lengths[rows.polynomial]
     term = ranges(starts(lengths)[rows.polynomial], row_lengths)
-
-    factors = np.repeat(rows.left, row_lengths), np.repeat(rows.right, row_lengths), term
-    monomials, columns = MonomialProducts.distinct(layout.monomials, factors, quotient)
-    return _Terms(starts(row_lengths), coefficients[term], columns, monomials)
+    factors = np.repeat(rows.left, row_lengths), term, np.repeat(rows.right, row_lengths)
+    return starts(row_lengths), coefficients[term], factors
 
 
 def _on_orbits(ir: MomentIR, layout: RowLayout) -> _Terms:
@@ -242,13 +264,19 @@ def _on_orbits(ir: MomentIR, layout: RowLayout) -> _Terms:
         raise AssertionError("a relaxation with invariant moments has a cost that is not known to be invariant")
     member = layout.monomials.__getitem__
     polynomials = [
-        ir.normal_form(layout.polynomials[number].shifted(times(member(left), member(right))))
+        ir.entry(member(left), layout.polynomials[number], member(right))
         for number, left, right in zip(*(column.tolist() for column in layout.rows))
     ]
     monomials = MonomialList(list(chain.from_iterable(polynomial.terms for polynomial in polynomials)))
     constant = np.zeros(len(polynomials), dtype=np.int64)
     rows = MomentRows(np.arange(len(polynomials)), constant, constant)
-    terms = _multiplied_out(layout._replace(polynomials=polynomials, monomials=monomials, rows=rows), Quotient())
+    layout = layout._replace(polynomials=polynomials, monomials=monomials, rows=rows)
+    if ir.words:
+        row_starts, coefficients, _ = _products(layout)
+        words = Interner()
+        columns = words.numbers(monomials)
+        return _Terms(row_starts, coefficients, columns, WordColumns(MonomialList(list(words)), ir.representative))
+    terms = _multiplied_out(layout, Quotient())
     return terms._replace(monomials=OrbitRepresentatives(terms.monomials, ir.representative))
 
 

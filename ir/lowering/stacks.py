@@ -51,8 +51,8 @@ def _distinct(items: list[Shared]) -> tuple[list[Shared], np.ndarray]:
 class StackedBases:
     """A list of bases, grouped by shape.
 
-    The shape of a full basis is its number of variables and its degree. A basis that is not full, or that omits powers
-    of discrete variables, has no shape.
+    The shape of a full basis is its number of variables and its degree. A basis that is not full, that omits powers of
+    discrete variables or that holds words has no shape.
     """
 
     def __init__(self, bases: Sequence[Basis]) -> None:
@@ -60,7 +60,7 @@ class StackedBases:
         self._shapes: dict[tuple[int, int], list[int]] = defaultdict(list)
         self._shapeless: list[int] = []
         for place, basis in enumerate(bases):
-            if isinstance(basis, FullBasis) and (not basis.discrete or basis.degree <= 1):
+            if type(basis) is FullBasis and (not basis.discrete or basis.degree <= 1):
                 self._shapes[len(basis.variables), basis.degree].append(place)
             else:
                 self._shapeless.append(place)

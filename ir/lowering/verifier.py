@@ -9,6 +9,7 @@ from flint import fmpq
 
 from popc.ir.algebra.basis import Basis, FullBasis
 from popc.ir.algebra.circuit import barycentric
+from popc.ir.algebra.words import SLOT, Algebra
 from popc.ir.blocks import GMC, LMI, BernsteinPolytope, Block, ChainPolytope, Dominance, Equations, Polytope, Products
 from popc.ir.errors import PopcError
 from popc.ir.polynomial import Matrix, Polynomial
@@ -54,6 +55,9 @@ class _Verifier:
         self._inequalities |= {step.polynomial.normalized() for step in propagation.steps if isinstance(step, Lemma)}
         ones = [fmpq(1)] * len(ir.auxiliary)
         self._box = Box(implied.lower + ones, implied.upper + ones)
+        if ir.algebra:
+            declared = Box.of(ir.model.variables)
+            self._inequalities |= {side.normalized() for x in self._variables for side in declared.factors((x,))}
 
     def accepts(self, lemma: Lemma) -> bool:
         """Whether a lemma is valid. If it is, its polynomial is known to be nonnegative from now on."""
@@ -85,6 +89,9 @@ class _Verifier:
             block = block.lmi
         if not block.size:
             yield "is empty"
+        if self._ir.algebra:
+            yield from self._word_faults(block, self._ir.algebra)
+            return
         yield from self._factor_faults(_factors_of(block))
         if isinstance(block, LMI):
             yield from self._basis_faults(block.basis)
@@ -100,6 +107,34 @@ class _Verifier:
             yield from self._bernstein_faults(block)
         elif isinstance(block, Polytope):
             yield "is a polytope of an unknown kind"
+
+    def _word_faults(self, block: Block, algebra: Algebra) -> Iterator[str]:
+        """Yield the faults of a block in words. Operators have no ranges, so each factor must be a stated one."""
+        if not isinstance(block, LMI | Equations):
+            yield "is of a kind that needs real variables"
+            return
+        basis = block.basis if isinstance(block, LMI) else block.shifts
+        words = [basis.variables] if isinstance(basis, FullBasis) else basis
+        if not self._are_known(letter for word in words for letter in word if letter != SLOT or type(block) is LMI):
+            yield "has a word in an unknown letter"
+        if block.origin == "expectation":
+            kinds = ("equation",) if isinstance(block, Equations) else ("equation", "inequality")
+            stated = [each.polynomial for each in self._ir.model.expectations if each.kind in kinds]
+            if block.multiplier() not in stated or any(map(algebra.without_unit, basis)):
+                yield "is no condition on the state"
+            return
+        factors = [*block.factors, *([block.equation, -block.equation] if isinstance(block, Equations) else [])]
+        if isinstance(block, LMI) and isinstance(block.matrix, IsotypicMatrix):
+            factors += block.matrix.factors
+        elif isinstance(block, LMI):
+            yield from self._matrix_faults(block)
+        for factor in factors:
+            is_hermitian = isinstance(block, Equations) or algebra.is_hermitian(factor)
+            if factor.normalized() not in self._inequalities or not is_hermitian:
+                yield f"has the factor {factor.format(self._ir.name)}, which is not known to be nonnegative"
+        letters = {letter for factor in block.factors for letter in factor.variables}
+        if len(block.factors) > 1 and (len(letters) > 1 or isinstance(block, Equations)):
+            yield "multiplies factors that are not bounds on one letter"
 
     def _factor_faults(self, factors: Iterable[Polynomial]) -> Iterator[str]:
         for factor in factors:

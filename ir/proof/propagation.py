@@ -20,6 +20,7 @@ from popc.ir.algebra.rationals import nearest_float
 from popc.ir.model import Constraint, Model, Power
 from popc.ir.polynomial import Monomial, Polynomial, Rational
 from popc.ir.proof.lemmas import ellipsoid_projection, matrix_lemmas
+from popc.ir.proof.norms import norm_box
 from popc.ir.proof.power_bounds import binding_powers, inequality_of, operand_ranges, tighter_bounds
 from popc.ir.proof.rounded_data import PRINTING, as_printed, sides
 from popc.ir.proof.screening import PropagationScreen
@@ -302,7 +303,12 @@ def cut_off(model: Model, cutoff: Rational) -> Model:
 
 
 def stated_bounds(model: Model) -> Propagation:
-    """Return the declared bounds, tightened by the constraints that have a single variable, and by the powers."""
+    """Return the declared bounds, tightened by the constraints that have a single variable, and by the powers.
+
+    With an algebra, these and the implied bounds are the norms of its letters.
+    """
+    if model.algebra:
+        return Propagation(model, norm_box(model))
     state = Propagation(model, Box.of(model.variables))
     inequalities = list(filter(_has_one_variable, model.inequalities))
     for equation in filter(_has_one_variable, model.equations):
@@ -324,6 +330,8 @@ def _has_one_variable(polynomial: Polynomial) -> bool:
 def implied_bounds(model: Model) -> Propagation:
     """Return the stated bounds, tightened by all the constraints."""
     state = stated_bounds(model)
+    if model.algebra:
+        return state
     inequalities = one_sided(model)
     state.run(inequalities)
     if model.matrices:

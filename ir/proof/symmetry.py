@@ -11,6 +11,7 @@ from popc.ir.algebra.basis import Basis
 from popc.ir.algebra.monomial_orbits import MonomialOrbits
 from popc.ir.algebra.monomials import Quotient
 from popc.ir.algebra.permutations import PermutationGroup, SignedPermutation
+from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.model import Model
 from popc.ir.polynomial import Matrix, Polynomial, Rational
 from popc.ir.proof.steps import SymmetryStep
@@ -109,7 +110,7 @@ class InvariantMoments:
     The mean of a feasible point's images has such moments, and has the point's cost.
     """
 
-    orbits: MonomialOrbits
+    orbits: MonomialOrbits | WordOrbits
     cost: Polynomial
     """The cost that the group is known to keep. The relaxation bounds no other."""
     order: int

@@ -26,6 +26,7 @@ from popc.passes.lasserre import lowest_order
 from popc.passes.pipeline import Compilation, Observer, empty_ir, run_pipeline
 from popc.passes.proof.epigraph import eliminate_epigraph_variables, epigraph_variables
 from popc.passes.symmetry.applying import Symmetry
+from popc.passes.word_reduction import reduce_words
 
 NEGLIGIBLE = SHARP / 10
 """The last digits of rounded data are ignored if they move a bound by less than this share of it.
@@ -85,6 +86,9 @@ class Recipe:
     def reduce(self, reduction: Reduction) -> Recipe:
         """Eliminate the variables that the passes ask to, or can do without, and return the recipe for what is left."""
         model = reduction.model
+        if model.algebra:
+            reduce_words(reduction, self.passes, self.order)
+            return self
         if not self.uses_symmetry or any(isinstance(step, ReducingPass) for step in self.passes):
             eliminate_for(self.passes, self.order, reduction)
         elif any(step.needs_elimination for step in self.passes):
@@ -124,6 +128,8 @@ class Recipe:
         allowances, and the relaxation is compiled again.
         """
         model = compiled.lowered.ir.model
+        if model.algebra:
+            return bound_compiled(compiled, known, solver, settings, enough)
         if not is_magnified(model, known.box):
             outcome = bound_compiled(compiled, self._with_premises(known, model), solver, settings, enough)
             if not model.rounded or not _may_rest_on_rounding(outcome):

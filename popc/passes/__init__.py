@@ -5,7 +5,7 @@ Importing a pass's module registers the pass. `hierarchy/` has the passes that r
 valid inequalities on which a certified bound rests.
 """
 
-from popc.passes import eliminate, preordering, separated, symmetry  # noqa: F401
+from popc.passes import eliminate, preordering, real_parts, separated, symmetry  # noqa: F401
 from popc.passes.base import HierarchyPass, Pass, PatternPass, register_pass
 from popc.passes.convex import compiling  # noqa: F401
 from popc.passes.families import (  # noqa: F401
@@ -33,6 +33,7 @@ from popc.passes.hierarchy import (  # noqa: F401
     local,
     multipliers,
     newton,
+    normal,
     prune,
     signs,
     term_sparsity,

@@ -60,6 +60,8 @@ class Pass(ABC):
     """A pass with a higher stage runs after those with a lower one, wherever it stands in the pipeline."""
     splits_into_cliques: ClassVar[bool] = False
     """Whether the blocks keep to the cliques of the variable graph, so that a denser graph makes them larger."""
+    takes_words: ClassVar[bool] = False
+    """Whether the pass applies to a problem with complex variables or operators, whose monomials are words."""
 
     @property
     def uses_implied_bounds(self) -> bool:
@@ -115,6 +117,11 @@ class HierarchyPass(Pass):
 
     accepts_any_order: ClassVar[bool] = False
     """Whether the pass itself handles the terms of degree above twice the order. The default order is then 1."""
+
+    @property
+    def needs_lowest_order(self) -> bool:
+        """Whether an order is refused if its moments do not reach the problem's degree."""
+        return not self.accepts_any_order
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from popc.ir.algebra.basis import FullBasis
+from popc.ir.algebra.word_bases import WordBasis, WordShifts
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Equations, matrix_block
 from popc.ir.errors import PopcError
 from popc.ir.model import Model
@@ -38,6 +41,8 @@ def lasserre(ir: MomentIR, order: int) -> MomentIR:
     A constraint of degree above twice the order is only linearized.
     """
     ir.limits.check("degree", 2 * order, "the order asks for moments of degree {}")
+    if ir.algebra:
+        return replace(ir, order=order).adding(_blocks_in_words(ir.model, ir.algebra, order))
     variables = tuple(range(len(ir.model.variables)))
     blocks: list[HierarchyBlock] = [LMI("moment", (), FullBasis(variables, order, ir.quotient.variables))]
     integrality = integrality_conditions(ir.model, 2 * order)
@@ -46,6 +51,24 @@ def lasserre(ir: MomentIR, order: int) -> MomentIR:
         degree = multiplier_degree(condition)
         blocks.append(condition if degree > 2 * order else localizer.block(condition, degree))
     return replace(ir, order=order).adding(blocks)
+
+
+def _blocks_in_words(model: Model, algebra: Algebra, order: int) -> Iterator[HierarchyBlock]:
+    """Yield the blocks on words: for operators by Pironio, Navascués and Acín (2010), and for complex variables by Josz
+    and Molzahn (2018).
+    """
+    letters = algebra.active_letters
+    bases = [WordBasis(letters, degree, algebra=algebra) for degree in range(order + 1)]
+    yield LMI("moment", (), bases[order])
+    for condition in (*conditions(model), *bound_conditions(model)):
+        spare_degree = 2 * order - algebra.degree_of(condition.multiplier())
+        if spare_degree < 0:
+            yield condition
+        elif isinstance(condition, Equations):
+            shifts = WordShifts(letters, 2 * order, algebra=algebra, equation=condition.equation)
+            yield replace(condition, shifts=shifts)
+        else:
+            yield replace(condition, basis=bases[spare_degree // 2])
 
 
 def localize(condition: HierarchyBlock, variables: tuple[int, ...], order: int, ir: MomentIR) -> HierarchyBlock:

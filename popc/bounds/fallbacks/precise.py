@@ -59,7 +59,7 @@ class PreciseRelaxation:
         self._lowered = lowered
         self._scales = scales
         self._emptiness = emptiness
-        self._cost = lowered.ir.normal_form(lowered.ir.cost) if lowered.ir.symmetry else lowered.ir.cost
+        self._cost = lowered.ir.on_columns(lowered.ir.cost)
         program = lowered.program
         if emptiness:
             self._cost = Polynomial()

@@ -174,8 +174,8 @@ class CertificationRoutes:
     def _is_box_of_use(self, found: list[Bound]) -> bool:
         has_estimate = any(bound.proof is None for bound in found)
         has_incumbent = self._aim.cutoff < math.inf
-        has_box = self._outcome.known.box.is_bounded
-        return has_estimate and has_incumbent and not has_box and self._settings.seconds_left > 0
+        lacks_box = not self._outcome.known.box.is_bounded and not self._outcome.lowered.ir.algebra
+        return has_estimate and has_incumbent and lacks_box and self._settings.seconds_left > 0
 
 
 def emptiness(outcome: Outcome, patience: float, settings: Settings) -> list[Bound]:

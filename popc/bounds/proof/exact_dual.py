@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -16,9 +16,11 @@ from popc.ir.algebra.linear import EchelonForm
 from popc.ir.blocks import GMC, LMI, BernsteinPolytope, Block, ChainPolytope, Dominance, Equations, Polytope, Products
 from popc.ir.lowering.lower import LoweredRelaxation
 from popc.ir.polynomial import ONE, Monomial, Polynomial, Rational, exact
+from popc.ir.proof.norms import least_moment
 from popc.ir.proof.power_hull import supporting_term
 from popc.ir.proof.steps import Bernstein, ChainTerm, Circuit, Factored, Multiple, SquaresTerm, Term, product_of
 from popc.ir.proof.symmetry import IsotypicMatrix
+from popc.ir.relaxation import MomentIR
 from popc.ir.rigorous.box import INFINITY, Box, finite
 
 MOST_EQUATIONS = 150
@@ -56,12 +58,7 @@ class ExactDual:
 
     @cached_property
     def residual(self) -> dict[Monomial, Rational]:
-        return (self._normal_cost + Polynomial.collect(self._negated_terms())).terms
-
-    @property
-    def _normal_cost(self) -> Polynomial:
-        ir = self.lowered.ir
-        return ir.normal_form(self._cost) if ir.symmetry else self._cost
+        return (self.lowered.ir.on_columns(self._cost) + Polynomial.collect(self._negated_terms())).terms
 
     def _negated_terms(self) -> Iterator[tuple[Monomial, Rational]]:
         for value, row in zip(self.values, self.rows):
@@ -129,7 +126,8 @@ class ExactDual:
             lower.append(fmpq(1) if kind == "copy" else -INFINITY)
             upper.append(fmpq(1) if kind == "copy" else INFINITY)
         residual = {monomial: coefficient for monomial, coefficient in self.residual.items() if coefficient}
-        least = Box(lower, upper).infimum(Polynomial(residual))
+        infimum = partial(least_moment, box=box) if self.lowered.ir.words else Box(lower, upper).infimum
+        least = infimum(Polynomial(residual))
         return least if finite(least) else None
 
     def terms(self, measure: int | None = None) -> list[Term]:
@@ -178,25 +176,25 @@ def exact_rows(lowered: LoweredRelaxation) -> list[Polynomial]:
     """Return, for each row of the conic program, the exact polynomial whose moment the row is."""
     rows = [Polynomial()] * lowered.program.matrix.shape[0]
     for block, first in zip(lowered.ir.blocks, lowered.first_rows.tolist()):
-        for row, polynomial in enumerate(_rows(block), first):
-            rows[row] = lowered.ir.normal_form(polynomial)
+        for row, polynomial in enumerate(_rows(block, lowered.ir), first):
+            rows[row] = polynomial
         if isinstance(block, Polytope):
             for row, polynomial in zip(lowered.weight_rows(block), block.rows()):
                 rows[row] = polynomial
     return rows
 
 
-def _rows(block: Block) -> Iterator[Polynomial]:
-    """Yield the polynomials of the block's consecutive rows. The rows of a polytope's weights stand elsewhere."""
+def _rows(block: Block, ir: MomentIR) -> Iterator[Polynomial]:
+    """Yield the normal forms of the block's consecutive rows. The rows of a polytope's weights stand elsewhere."""
     if isinstance(block, LMI):
-        for i, row in enumerate(block.entries()):
-            yield from row[: i + 1]
+        multiplier = cache(block.multiplier)
+        members = list(zip(block.components or (0,) * block.size, block.basis))
+        for place, (row, left) in enumerate(members):
+            yield from (ir.entry(left, multiplier(column, row), right) for column, right in members[: place + 1])
     elif isinstance(block, Equations):
-        yield from map(block.multiplier().shifted, block.shifts)
-    elif isinstance(block, Polytope):
-        yield from block.equations()
+        yield from map(partial(ir.entry, (), block.multiplier()), block.shifts)
     else:
-        yield from block.rows()
+        yield from map(ir.normal_form, block.equations() if isinstance(block, Polytope) else block.rows())
 
 
 # The cones
@@ -317,11 +315,11 @@ def _squares(block: LMI, gram: Gram, ones: Ones) -> SquaresTerm:
 
 def _multiples(block: Equations, values: list[Rational], ones: Ones) -> list[Term]:
     """Return the multiple of the block's equation, unless that only ties a copy to its moment and so vanishes."""
-    equation = block.equation.substitute(ones)
+    equation = block.equation.substitute(ones) if ones else block.equation
     if not equation:
         return []
-    multiplier = Polynomial.collect(zip(block.shifts, values)) * Polynomial.product(_plain(block.factors, ones))
-    return [Multiple(equation, multiplier)]
+    shifts = Polynomial.collect(zip(block.shifts, values))
+    return [Multiple(equation, Polynomial.product((shifts, *_plain(block.factors, ones))))]
 
 
 def _circuit(block: GMC, values: list[Rational], ones: Ones) -> Circuit:

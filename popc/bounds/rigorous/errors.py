@@ -20,7 +20,7 @@ EXTRA_ROUNDINGS = 4
 They cover the data's conversion to floats, the difference from the cost, and the bound.
 """
 MERGING_ROUNDINGS = 64
-"""An entry is allowed so many roundings where b^2 = b or s^2 = 1 makes it a sum. That covers over a hundred terms."""
+"""An entry is allowed so many roundings where rules such as b^2 = b make it a sum. That covers over 100 terms."""
 LOGARITHM_ERROR = 1e-9
 """This exceeds the relative error of a sum of logarithms, for any degree within the limits."""
 LEAST_EXPONENT = -660
@@ -61,10 +61,10 @@ def column_roundings(lowered: LoweredRelaxation) -> np.ndarray:
     """Return the relative error g_j of each column's residual.
 
     For a column of n_j entries it is that of n_j + EXTRA_ROUNDINGS + MERGING_ROUNDINGS operations. The last of the
-    three counts only with binary variables or spins.
+    three counts only with binary variables, spins or words.
     """
     entries = np.bincount(lowered.absolute.indices, minlength=len(lowered.program.cost))
-    merging = MERGING_ROUNDINGS if lowered.ir.quotient else 0
+    merging = MERGING_ROUNDINGS if lowered.ir.quotient or lowered.ir.words else 0
     return np.asarray(relative_error(entries + merging + EXTRA_ROUNDINGS))
 
 

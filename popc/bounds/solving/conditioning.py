@@ -33,8 +33,9 @@ def scales_from_moments(lowered: LoweredRelaxation, moments: np.ndarray, scales:
     """Return the scale that a solution suggests for each variable: the root of its second moment, or else its first."""
     floors = LEAST_SHARE * np.minimum(scales, LARGEST_TRUSTED_SCALE)
     suggested = scales
+    adjoints = lowered.ir.algebra.adjoints if lowered.ir.algebra else range(len(scales))
     for degree in (1, 2):
-        powers = [(variable,) * degree for variable in range(len(scales))]
+        powers = [(variable, adjoint)[:degree] for variable, adjoint in enumerate(adjoints)]
         sizes = np.abs(lowered.monomials.pick(moments, powers)) ** (1 / degree)
         suggested = np.where(np.isfinite(sizes), np.maximum(sizes, floors), suggested)
     return suggested

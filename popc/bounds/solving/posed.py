@@ -61,7 +61,7 @@ def pose(lowered: LoweredRelaxation, known: Propagation, solver: str, settings: 
 def _with_an_interior(lowered: LoweredRelaxation, box: Box) -> MomentIR:
     """Return the IR without the rows that its equations make dependent, or the same object if there are none."""
     ir = lowered.ir
-    if ir.symmetry and lowered.program.cones.zero:
+    if (ir.symmetry or ir.algebra) and lowered.program.cones.zero:
         return without_invariant_kernels(lowered, magnitudes(lowered, first_scales(ir, box)))
     return without_forced_kernels(ir)
 

@@ -31,6 +31,7 @@ class Eliminate(ReducingPass):
 
     name = "eliminate"
     survives_translation = True
+    takes_words = True
 
     def reduce(self, reduction: Reduction, pipeline: Sequence[Pass], order: int | None) -> None:
         eliminate_epigraph_variables(reduction, epigraph_variables(reduction.model))

@@ -22,7 +22,7 @@ class Cliques:
         for number, clique in enumerate(cliques):
             for variable in clique:
                 self._holding[variable].add(number)
-        self._bases: dict[tuple[int, frozenset[int]], list[FullBasis]] = {}
+        self._bases: dict[FullBasis, list[FullBasis]] = {}
 
     def containing(self, variables: Sequence[int]) -> list[Clique]:
         """Return the cliques that contain all these variables. For no variables, return the first clique alone."""
@@ -74,9 +74,9 @@ class Cliques:
         """Restrict a full basis on all the variables to each clique, for many blocks to share. Any other gives None."""
         if not isinstance(basis, FullBasis) or len(basis.variables) != len(self._holding):
             return None
-        kind = basis.degree, basis.discrete
+        kind = basis.on(())
         if kind not in self._bases:
-            self._bases[kind] = [FullBasis(clique, *kind) for clique in self.all]
+            self._bases[kind] = list(map(basis.on, self.all))
         return self._bases[kind]
 
     def _parts_in_cliques_met(self, block: LMI) -> list[LMI]:

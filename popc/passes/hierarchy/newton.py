@@ -14,9 +14,10 @@ from popc.backends.sparsity.convex_hull import inside_hull
 from popc.ir.algebra.arrays import spans
 from popc.ir.algebra.basis import FullBasis, variables_of
 from popc.ir.algebra.monomials import MonomialList
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Block
 from popc.ir.errors import PopcError
-from popc.ir.polynomial import Monomial
+from popc.ir.polynomial import Monomial, Polynomial, graded
 from popc.ir.relaxation import MomentIR
 from popc.passes.base import HierarchyPass, register_pass
 from popc.passes.hierarchy.parts import keep
@@ -36,10 +37,12 @@ TermsByVariable = dict[int, list[Monomial]]
 class NewtonPolytope(HierarchyPass):
     """Keeps the basis to half the Newton polytope of the objective and the constant; for unconstrained problems.
 
-    If f - bound is a sum of squares, then each exponent a in the squared polynomials has 2a in that polytope.
+    If f - bound is a sum of squares, then each exponent a in the squared polynomials has 2a in that polytope. For
+    free operators, the Newton chips take its place.
     """
 
     name = "newton"
+    takes_words = True
 
     def apply(self, ir: MomentIR) -> MomentIR:
         if not is_unconstrained(ir):
@@ -48,21 +51,43 @@ class NewtonPolytope(HierarchyPass):
                 "write prune instead, which reduces the basis of any problem"
             )
         terms: TermsByVariable = defaultdict(list)
-        for monomial in ir.cost.terms:
+        for monomial in _chips(ir.cost) if ir.algebra else ir.cost.terms:
             if monomial:
                 terms[monomial[0]].append(monomial)
         matrices, equations, others = ir.hierarchy()
         reduced: list[Block] = []
         for block in matrices:
-            reduced += _reduced(block, terms, ir)
+            reduced += _on_chips(block, terms) if ir.algebra else _reduced(block, terms, ir)
         return ir.with_blocks([*reduced, *equations, *others])
 
 
 def is_unconstrained(ir: MomentIR) -> bool:
-    """Whether the problem has no constraints and no bounds."""
-    if ir.model.is_constrained:
+    """Whether the problem has no constraints and no bounds. Operators must be free, and their state no trace."""
+    if ir.model.is_constrained or (ir.algebra and not _is_free(ir.algebra)):
         return False
     return all(variable.lower is None and variable.upper is None for variable in ir.model.variables)
+
+
+def _is_free(algebra: Algebra) -> bool:
+    has_only_operators = all(algebra.kinds[letter] == "operator" for letter in algebra.active_letters)
+    return has_only_operators and not algebra.all_rules and not algebra.is_tracial
+
+
+def _chips(cost: Polynomial) -> list[Monomial]:
+    """Return the ends of the words w for which w* w is a term. No sum of Hermitian squares of the cost has others.
+
+    This is the Newton chip method of Klep and Povh (2010).
+    """
+    halves = [word[len(word) // 2 :] for word in cost.terms if len(word) % 2 == 0 and word == word[::-1]]
+    return list(dict.fromkeys(half[start:] for half in halves for start in range(len(half))))
+
+
+def _on_chips(block: LMI, chips: TermsByVariable) -> Sequence[Block]:
+    variables = variables_of(block.basis)
+    within = [chip for first in variables for chip in chips.get(first, ()) if set(variables).issuperset(chip)]
+    if isinstance(block.basis, FullBasis):
+        return [replace(block, basis=((), *sorted(within, key=graded)))]
+    return keep(block, {(), *within}.__contains__)
 
 
 def _reduced(block: LMI, terms: TermsByVariable, ir: MomentIR) -> Sequence[Block]:

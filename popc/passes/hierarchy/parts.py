@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from popc.ir.algebra.basis import FullBasis
+from popc.ir.algebra.words import SLOT
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
@@ -16,7 +17,7 @@ def restrict(block: HierarchyBlock, variables: tuple[int, ...]) -> Sequence[Hier
     """Return the part of a block whose monomials are in the sorted `variables`, if any. A full basis stays full."""
     basis = block.basis if isinstance(block, LMI) else block.shifts
     if not isinstance(basis, FullBasis):
-        return keep(block, set(variables).issuperset)
+        return keep(block, {*variables, SLOT}.issuperset)
     # A basis on the variables 0 .. n - 1 holds any clique of them. To search it for each would take quadratic time.
     last = basis.variables[-1] if basis.variables else -1
     has_no_gaps = last == len(basis.variables) - 1
@@ -24,7 +25,7 @@ def restrict(block: HierarchyBlock, variables: tuple[int, ...]) -> Sequence[Hier
     if not holds_all:
         allowed = set(variables)
         variables = tuple([variable for variable in basis.variables if variable in allowed])
-    part = FullBasis(variables, basis.degree, basis.discrete)
+    part = basis.on(variables)
     if isinstance(block, LMI):
         return [LMI(block.origin, block.factors, part)]
     return [replace(block, shifts=part)]

@@ -24,6 +24,7 @@ class Prune(HierarchyPass):
 
     name = "prune"
     survives_elimination = True
+    takes_words = True
 
     def apply(self, ir: MomentIR) -> MomentIR:
         matrices, equations, others = ir.hierarchy()

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from popc.ir.algebra.arrays import groups, lower_triangles, spans, starts
-from popc.ir.algebra.monomials import MonomialList, MonomialProducts, Quotient
+from popc.ir.algebra.monomials import MonomialList, MonomialProducts
 from popc.ir.blocks import LMI
 from popc.ir.limits import Limits
 from popc.ir.polynomial import Monomial
+from popc.ir.relaxation import MomentIR
 
 PAIRS_AT_A_TIME = 100_000
 """So many products are formed at once: enough to hide the cost of a NumPy call, and few enough for small arrays."""
@@ -89,13 +90,13 @@ class BasisTable:
     block.
     """
 
-    def __init__(self, blocks: list[LMI], quotient: Quotient) -> None:
+    def __init__(self, blocks: list[LMI], ir: MomentIR) -> None:
         sizes = [block.size for block in blocks]
         self.first = starts(sizes)
         self.block, _ = spans(sizes)
-        self._quotient = quotient
+        self._quotient, self._words = ir.quotient, ir.words
         has_multipliers = any(block.factors or block.matrix for block in blocks)
-        self._are_entries_plain = not quotient and not has_multipliers
+        self._are_entries_plain = not (ir.quotient or ir.words or has_multipliers)
 
         members: list[Monomial] = []
         components: list[int] = []
@@ -123,6 +124,9 @@ class BasisTable:
         multiplier = self._row_start[i] + self._component[j]
         entry, place = spans(self._term_counts[multiplier])
         term = self._term_starts[multiplier][entry] + place
+        if self._words:
+            present, keys = self._words.support_keys(self._table, (i[entry], term, j[entry]))
+            return EntryTerms(entry[present], keys)
         factors = np.stack((i[entry], j[entry], term))
         if not self._quotient or not len(entry):
             return EntryTerms(entry, self._keys[factors].sum(axis=0))

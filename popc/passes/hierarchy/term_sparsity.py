@@ -15,7 +15,7 @@ from itertools import chain, compress
 import numpy as np
 
 from popc.ir.algebra.arrays import components, groups
-from popc.ir.algebra.monomials import MonomialList, Quotient
+from popc.ir.algebra.monomials import MonomialList
 from popc.ir.blocks import LMI, Equations
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
@@ -26,7 +26,7 @@ from popc.passes.hierarchy.newton import NewtonPolytope, is_unconstrained
 from popc.passes.hierarchy.parts import of_origin, require_listable
 from popc.passes.hierarchy.term_graph import BasisTable, Parts, among
 from popc.passes.options import option
-from popc.passes.proof.conditions import HierarchyBlock, multiplier_support
+from popc.passes.proof.conditions import HierarchyBlock, expectation_support, multiplier_support
 from popc.passes.proof.powers import power_support
 from popc.passes.proposals import SPARSE, Profile, Proposal, Proposals
 
@@ -47,6 +47,7 @@ class TermSparsity(HierarchyPass):
     repeat. An equation L(h x^a) = 0 stays if one of its monomials is in S, and adds the others.
     """
 
+    takes_words = True
     k: int | str = option(1, "the sparse order: rounds of completion", "max", least=1)
 
     @abstractmethod
@@ -70,12 +71,13 @@ class TermSparsity(HierarchyPass):
         self, ir: MomentIR, matrices: list[LMI], equations: list[Equations]
     ) -> tuple[list[Parts], list[Equations]]:
         """Return each matrix's parts and the equations that stay, after k rounds or as soon as S stops growing."""
-        bases = BasisTable(matrices, ir.quotient)
-        rows = _EquationRows(equations, ir.quotient)
+        bases = BasisTable(matrices, ir)
+        rows = _EquationRows(equations, ir)
         stated = _stated_monomials(ir, [*matrices, *equations])
-        support = np.union1d(stated.keys(), _squares_of_moment_bases(matrices, bases))
+        keys = ir.words.keys_of(stated.monomials) if ir.words else stated.keys()
+        support = np.union1d(keys, _squares_of_moment_bases(matrices, bases))
         # The squares have the parity of the constant. Once S has grown, its parities are not known.
-        parities: np.ndarray | None = np.append(stated.parities(), np.uint64(0))
+        parities: np.ndarray | None = None if ir.words else np.append(stated.parities(), np.uint64(0))
         rounds = 0
         while True:
             rounds += 1
@@ -151,7 +153,7 @@ def _cliques(size: int, edges: bytes, rule: str, merge: bool) -> Parts:
 
 def _stated_monomials(ir: MomentIR, hierarchy: list[HierarchyBlock]) -> MonomialList:
     """Return the constant, and the monomials of the objective, the constraints and the powers."""
-    monomials: list[Monomial] = [(), *ir.cost.terms, *power_support(ir)]
+    monomials: list[Monomial] = [(), *ir.cost.terms, *power_support(ir), *expectation_support(ir.model)]
     for block in hierarchy:
         monomials += map(ir.quotient.monomial, multiplier_support(block))
     return MonomialList(monomials)
@@ -175,15 +177,15 @@ def _keys_within(parts: list[Parts], bases: BasisTable, ir: MomentIR) -> np.ndar
 class _EquationRows:
     """The rows L(h x^a) = 0 of many blocks of equations, numbered together."""
 
-    def __init__(self, equations: list[Equations], quotient: Quotient) -> None:
+    def __init__(self, equations: list[Equations], ir: MomentIR) -> None:
         self._equations = equations
-        # They are the first column of the matrix with the multiplier h, on the constant followed by the shifts a.
+        # They are the first row of the matrix with the multiplier h, on the constant followed by the shifts a.
         matrices = [LMI(block.origin, (block.multiplier(),), ((), *block.shifts)) for block in equations]
-        bases = BasisTable(matrices, quotient)
+        bases = BasisTable(matrices, ir)
         shifts = np.setdiff1d(np.arange(len(bases.block)), bases.first)
         constants = bases.first[bases.block[shifts]]
         self._count = len(shifts)
-        self._terms = bases.products(shifts, constants)
+        self._terms = bases.products(constants, shifts)
 
     def meeting(self, support: np.ndarray) -> np.ndarray:
         """Test whether each row has a monomial in the support."""

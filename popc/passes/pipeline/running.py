@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import Block
+from popc.ir.errors import PopcError
 from popc.ir.lowering.verifier import verify_ir
 from popc.ir.model import Model
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
 from popc.ir.runtime import prices
-from popc.passes.base import DerivingPass, HierarchyPass, Pass, PatternPass, Separator, is_built_in
+from popc.passes.base import REGISTRY, DerivingPass, HierarchyPass, Pass, PatternPass, Separator, is_built_in
+from popc.passes.hierarchy.dense import Dense
+from popc.passes.hierarchy.real_blocks import in_real_blocks
+from popc.passes.hierarchy.signs import Signs
 from popc.passes.lasserre import lasserre, lowest_order, require_order
 from popc.passes.pricing import PricedPass, Pricing
-from popc.passes.proof.conditions import conditions
+from popc.passes.proof.conditions import conditions, expectation_conditions
 from popc.passes.proof.hulls import Hulls, ranges
 from popc.passes.proof.patterns import monomials_of
 from popc.passes.proof.powers import power_blocks
@@ -43,6 +48,8 @@ def run_pipeline(
     pass.
     """
     model = ir.model
+    if ir.algebra:
+        passes = _for_words(passes, ir.algebra)
     order = _hierarchy_order(model, passes, order)
     for step in passes:
         if isinstance(step, DerivingPass):
@@ -67,15 +74,33 @@ def run_pipeline(
             ir = step.apply(ir)
         prices.PASS.charge(len(ir.blocks))
         _inspect(step, ir, observe)
+    if ir.algebra and not ir.symmetry:
+        ir = in_real_blocks(ir)
     # What is worked out from the model later has its proof ahead of the lemmas, and must not rest on them.
     ir = replace(ir, model=model) if ir.lemmas else ir
     return Compilation(ir, pricings, [start for step in passes if (start := step.separator(ir))])
 
 
+def _for_words(passes: Sequence[Pass], algebra: Algebra) -> list[Pass]:
+    """Refuse a pass that needs real variables, and add the passes that a problem in words implies."""
+    for step in passes:
+        if not step.takes_words:
+            usable = ", ".join(name for name, kind in sorted(REGISTRY.items()) if kind.takes_words and name != "real")
+            if algebra.has_operators:
+                raise PopcError(f"the pass {step.name} does not apply to operators; those that do are {usable}")
+            raise PopcError(
+                f"the pass {step.name} does not apply to complex variables; those that do are {usable}. "
+                f"Write real,{step.name} to use it on the real and imaginary parts"
+            )
+    has_hierarchy = any(isinstance(step, HierarchyPass) for step in passes)
+    lacks_phases = algebra.has_complex_variables and not any(isinstance(step, Signs) for step in passes)
+    return [*passes, *([] if has_hierarchy else [Dense()]), *([Signs()] if lacks_phases else [])]
+
+
 def _hierarchy_order(model: Model, passes: Sequence[Pass], requested: int | None) -> int:
     """Return the requested order, or the lowest at which the hierarchy passes work. A lower one is refused."""
     hierarchy = [step for step in passes if isinstance(step, HierarchyPass)]
-    if not hierarchy or any(step.accepts_any_order for step in hierarchy):
+    if not hierarchy or not all(step.needs_lowest_order for step in hierarchy):
         return requested or 1
     order = requested or lowest_order(model)
     require_order(model, order)
@@ -87,6 +112,8 @@ def _with_stated_blocks(ir: MomentIR, passes: Sequence[Pass], order: int) -> Mom
     has_hierarchy = any(isinstance(step, HierarchyPass) for step in passes)
     if not has_hierarchy:
         ir = ir.adding(conditions(ir.model))
+    if ir.model.expectations:
+        ir = ir.adding(expectation_conditions(ir.model))
     if ir.model.patterns:
         ir = ir.adding(_stated_patterns(ir))
     if ir.model.powers:

@@ -32,6 +32,20 @@ def conditions(model: Model) -> Iterator[HierarchyBlock]:
         yield matrix_block("localizing", matrix.matrix, FullBasis((), 0))
 
 
+def expectation_conditions(model: Model) -> Iterator[HierarchyBlock]:
+    """Yield each condition on the state. It says nothing of the operators, so no pass may localize it."""
+    for constraint in model.expectations:
+        if constraint.polynomial and constraint.kind == "equation":
+            yield Equations("expectation", (), constraint.polynomial, CONSTANT_BASIS)
+        elif constraint.polynomial:
+            yield LMI("expectation", (constraint.polynomial,), CONSTANT_BASIS)
+
+
+def expectation_support(model: Model) -> list[Monomial]:
+    """Return the words of the conditions on the state, whose moments a sparse relaxation needs like the cost's."""
+    return [word for constraint in model.expectations for word in constraint.polynomial.terms]
+
+
 def bound_conditions(model: Model) -> Iterator[HierarchyBlock]:
     """Yield each variable's bounds as one block of order zero: (x - l)(u - x) >= 0, one of its factors, or x = l.
 
@@ -47,7 +61,7 @@ def bound_conditions(model: Model) -> Iterator[HierarchyBlock]:
             sides.append(_affine(number, MINUS_ONE, variable.upper))
         if variable.lower == variable.upper:
             yield Equations("localizing", (), sides[0], CONSTANT_BASIS)
-        elif variable.kind in ("real", "integer"):
+        elif variable.kind in ("real", "integer", "operator"):
             yield LMI("localizing", tuple(sides), CONSTANT_BASIS)
 
 

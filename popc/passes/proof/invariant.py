@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from popc.ir.algebra.monomial_orbits import MonomialOrbits
 from popc.ir.algebra.permutations import PermutationGroup
+from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.proof.propagation import implied_bounds
 from popc.ir.proof.symmetry import Invariance, InvariantMoments, symmetry_step
 from popc.ir.relaxation import MomentIR
@@ -21,4 +22,5 @@ def with_invariant_moments(ir: MomentIR, invariance: Invariance, group: Permutat
         if broken := invariance.broken_by(generator):
             raise AssertionError(f"an automorphism of the problem's graph changes {broken}")
     lemmas = (symmetry_step(group), *implied_bounds(ir.model).steps, *ir.lemmas)
-    return replace(ir, symmetry=InvariantMoments(MonomialOrbits(group, order), ir.cost, order), lemmas=lemmas)
+    orbits = WordOrbits(ir.algebra, group) if ir.algebra else MonomialOrbits(group, order)
+    return replace(ir, symmetry=InvariantMoments(orbits, ir.cost, order), lemmas=lemmas)

@@ -12,7 +12,7 @@ from popc.ir.algebra.monomials import Interner
 from popc.ir.algebra.permutations import PermutationGroup, SignedPermutation
 from popc.ir.algebra.rationals import power_of_two
 from popc.ir.blocks import LMI
-from popc.ir.polynomial import Monomial, Polynomial, Rational, times
+from popc.ir.polynomial import Monomial, Polynomial, Rational
 from popc.ir.proof.symmetry import IsotypicMatrix, Orbitals
 from popc.ir.relaxation import MomentIR
 from popc.ir.runtime import prices
@@ -29,13 +29,24 @@ class InvariantBlock:
         self._ir, self._block = ir, block
         self._members = list(zip(block.components or (0,) * block.size, block.basis))
         self._places = {member: place for place, member in enumerate(self._members)}
-        self.commutant = Commutant(PermutationGroup(block.size, map(self._on_members, stabilizer.few_generators)))
+        generators = [*map(self._on_members, stabilizer.few_generators), *self._times_imaginary_unit()]
+        self.commutant = Commutant(PermutationGroup(block.size, generators))
         self._orbitals = Orbitals(self.commutant.orbitals, self.commutant.root_of.tolist(), block.components)
         self._moments = Interner()
         self._parts = self._values_of_orbitals()
 
     def _on_members(self, element: SignedPermutation) -> SignedPermutation:
-        images = [(row, *element.monomial(monomial)) for row, monomial in self._members]
+        return self._permutation([(row, *self._ir.image(element, monomial)) for row, monomial in self._members])
+
+    def _times_imaginary_unit(self) -> list[SignedPermutation]:
+        """Return the product with i, if the block is the real form of a Hermitian one. It keeps every entry."""
+        algebra = self._ir.algebra
+        if algebra is None or algebra.unit is None:
+            return []
+        return [self._permutation([(row, *algebra.word((*word, algebra.unit))) for row, word in self._members])]
+
+    def _permutation(self, images: list[tuple[int, int, Monomial]]) -> SignedPermutation:
+        """Return the permutation that takes each member to this row, sign and monomial."""
         prices.TERMS.charge(len(images))
         places = [self._places[row, monomial] for row, _, monomial in images]
         return SignedPermutation(np.array(places), np.array([sign for _, sign, _ in images], dtype=np.int8))
@@ -45,19 +56,24 @@ class InvariantBlock:
         orbitals_of = defaultdict(list)
         for orbital, (first, second) in enumerate(self.commutant.orbitals):
             (row, left), (column, right) = self._members[first], self._members[second]
-            orbitals_of[row, column].append((orbital, times(left, right)))
+            orbitals_of[row, column].append((orbital, left, right))
         parts = []
         for (row, column), orbitals in orbitals_of.items():
             for coefficient, monomials in _by_coefficient(self._block.multiplier(row, column)):
                 images = [
-                    (orbital, *self._ir.representative(times(monomial, product)))
-                    for orbital, product in orbitals
+                    (orbital, *self._moment(left, monomial, right))
+                    for orbital, left, right in orbitals
                     for monomial in monomials
                 ]
                 numbers, signs, moments = zip(*images)
                 parts.append((coefficient, (np.array(signs), (np.array(numbers), self._moments.numbers(moments)))))
         shape = len(self.commutant.orbitals), len(self._moments)
         return [(coefficient, sparse.csr_array(entries, shape, dtype=np.int64)) for coefficient, entries in parts]
+
+    def _moment(self, left: Monomial, middle: Monomial, right: Monomial) -> tuple[int, Monomial]:
+        sign, product = self._ir.product(left, middle, right)
+        flip, representative = self._ir.representative(product)
+        return sign * flip, representative
 
     def on_vectors(self, rows: LeaderRows, vectors: sparse.csc_array) -> LMI:
         """Return the block on some invariant vectors, each of which lies on one orbit of the basis.

@@ -7,14 +7,17 @@ from typing import ClassVar
 
 from popc.ir.errors import PopcError
 from popc.ir.proof.symmetry import Invariance
+from popc.ir.proof.word_symmetry import invariance_of
 from popc.ir.relaxation import MomentIR
 from popc.passes.base import HierarchyPass, register_pass
 from popc.passes.hierarchy.parts import require_listable
+from popc.passes.hierarchy.real_blocks import in_real_blocks
 from popc.passes.options import option
 from popc.passes.proof.invariant import with_invariant_moments
-from popc.passes.symmetry.detection import FoundGroup, find_symmetries
+from popc.passes.symmetry.detection import FoundGroup
 from popc.passes.symmetry.generators import given_symmetries
 from popc.passes.symmetry.reduction import reduced_blocks
+from popc.passes.symmetry.words import symmetries_of
 
 BYTES_PER_MONOMIAL = 4000
 """The rough memory for a member of a basis, with its images and its places in the orbits of stabilizers."""
@@ -37,6 +40,7 @@ class Symmetry(HierarchyPass):
     name = "symmetry"
     known_as: ClassVar = {"wedderburn": "symmetry", "isotypic": "symmetry"}
     survives_translation = True
+    takes_words = True
     stage = 2
     generators: str = option("", "use only these symmetries, in cycles such as (x y)(u -v)+(x -x)", has_names=True)
 
@@ -44,8 +48,8 @@ class Symmetry(HierarchyPass):
         if ir.symmetry:
             return ir
         require_no_cones(ir)
-        invariance = Invariance(ir.model)
-        found = given_symmetries(self.generators, invariance) if self.generators else find_symmetries(invariance)
+        invariance = invariance_of(ir.model)
+        found = given_symmetries(self.generators, invariance) if self.generators else symmetries_of(invariance)
         return reduced_by(ir, invariance, found) if found.group else ir
 
 
@@ -54,4 +58,6 @@ def reduced_by(ir: MomentIR, invariance: Invariance, found: FoundGroup) -> Momen
     matrices, equations, _ = ir.hierarchy()
     require_listable(ir, [*matrices, *equations], BYTES_PER_MONOMIAL)
     ir = with_invariant_moments(ir, invariance, *found)
+    if ir.algebra:
+        ir = in_real_blocks(ir, may_halve=False)
     return ir.with_blocks(reduced_blocks(ir))

@@ -59,6 +59,9 @@ class _Reducer:
             return self._distinct_products(block)
         if not isinstance(block, LMI | Equations) or self._has_auxiliary_variables(block):
             return [block]
+        if isinstance(block, Equations) and self._ir.algebra:
+            # Its rows were made distinct along with the real form of the blocks.
+            return [block]
         stabilizer = self._stabilizer_if_first(_shape(block))
         if stabilizer is None:
             return []
@@ -67,9 +70,16 @@ class _Reducer:
         if not stabilizer or block.size == 1:
             return [block]
         if _only_changes_signs(stabilizer, block):
-            return _split_by_signs(block, stabilizer)
+            return self._without_twins(_split_by_signs(block, stabilizer))
         invariant = InvariantBlock(self._ir, block, stabilizer)
         return [invariant.on_vectors(*each) for each in isotypic_slices(invariant.commutant)]
+
+    def _without_twins(self, parts: list[LMI]) -> list[LMI]:
+        """Keep one of two parts whose members differ only by the imaginary unit, since their entries are the same."""
+        algebra = self._ir.algebra
+        if algebra is None:
+            return parts
+        return list({frozenset(map(algebra.without_unit, part.basis)): part for part in reversed(parts)}.values())[::-1]
 
     def _has_auxiliary_variables(self, block: LMI | Equations) -> bool:
         if not self._ir.auxiliary:
@@ -87,11 +97,11 @@ class _Reducer:
             self._done.add(root)
             return self._shapes.stabilizer(root)
         except _TooManyImagesError:
-            keepers = (each for each in self._group.generators if _image_of_shape(each, shape) == shape)
+            keepers = (each for each in self._group.generators if _image_of_shape(self._ir, each, shape) == shape)
             return PermutationGroup(self._group.size, keepers)
 
     def _counted_image(self, element: SignedPermutation, shape: _Shape) -> tuple[int, _Shape]:
-        image = _image_of_shape(element, shape)
+        image = _image_of_shape(self._ir, element, shape)
         prices.TERMS.charge(sum(len(each.terms) for each in shape.multipliers))
         if image not in self._present:
             self._absent_images += 1
@@ -148,11 +158,11 @@ def _unordered(basis: Basis, components: tuple[int, ...]) -> FullBasis | frozens
     return basis if isinstance(basis, FullBasis) else frozenset(zip(components or (0,) * len(basis), basis))
 
 
-def _image_of_shape(element: SignedPermutation, shape: _Shape) -> _Shape:
+def _image_of_shape(ir: MomentIR, element: SignedPermutation, shape: _Shape) -> _Shape:
     basis = shape.basis
     if isinstance(basis, FullBasis):
         basis = FullBasis(element.monomial(basis.variables)[1], basis.degree, basis.discrete)
     else:
-        basis = frozenset((row, element.monomial(monomial)[1]) for row, monomial in basis)
+        basis = frozenset((row, ir.image(element, monomial)[1]) for row, monomial in basis)
     matrix = shape.matrix and image_of_matrix(element, shape.matrix)
-    return _Shape(frozenset(map(element.polynomial, shape.multipliers)), basis, matrix)
+    return _Shape(frozenset(ir.image_of_polynomial(element, each) for each in shape.multipliers), basis, matrix)

@@ -1,4 +1,5 @@
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -40,7 +41,7 @@ def test_edges_against_all_pairs(quotient, knows_parities):
     ]
     listed = MonomialList(list(support))
     parities = listed.parities() if knows_parities else None
-    i, j = BasisTable([LMI("localizing", (multiplier,), basis)], quotient).edges(
+    i, j = BasisTable([LMI("localizing", (multiplier,), basis)], SimpleNamespace(quotient=quotient, words=None)).edges(
         np.sort(listed.keys()), parities, Limits()
     )
     assert list(zip(i.tolist(), j.tolist())) == expected

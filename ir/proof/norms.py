@@ -1,0 +1,150 @@
+"""Bounds on the norms of an algebra's letters. The moment of a word is at most the product of its letters' norms."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+from popc.ir.algebra.words import Algebra
+from popc.ir.model import Model
+from popc.ir.polynomial import ONE, Polynomial, Rational
+from popc.ir.proof.steps import Multiple, NormStep, Term, listed, product_of, square
+from popc.ir.rigorous.box import INFINITY, Bound, Box, finite
+
+SPARE_WEIGHTS = tuple(Rational(2) ** exponent for exponent in range(-6, 7))
+"""The shares by which a ball's weight exceeds the least possible, to pay for its centre. The best one is taken."""
+ROOT_DENOMINATOR = 2**20
+"""A radius that is no rational square root is rounded up to about this relative precision."""
+
+
+def norm_box(model: Model) -> Box:
+    """Return the box [-R, R] for the known norm R of each letter. A word's range on it holds the word's moment."""
+    assert model.algebra is not None
+    radii: list[Bound] = []
+    for letter, variable in enumerate(model.variables):
+        known = [model.algebra.norm(letter)]
+        if variable.lower is not None and variable.upper is not None:
+            known.append(max(abs(variable.lower), abs(variable.upper)))
+        radii.append(min((norm for norm in known if norm is not None), default=INFINITY))
+    for letter in model.algebra.eliminated:
+        # It occurs nowhere, so any finite range will do.
+        radii[letter] = Rational(1)
+    return Box([-radius for radius in radii], radii)
+
+
+def least_moment(polynomial: Polynomial, box: Box) -> Bound:
+    """Bound a polynomial's moment from below, on a box of norms. No word but the constant has a known sign."""
+    least = polynomial.coefficient()
+    for word, coefficient in polynomial.terms.items():
+        norms = [box.upper[letter] for letter in word]
+        if not all(map(finite, norms)):
+            return -INFINITY
+        if word:
+            least -= prod(norms, start=abs(coefficient))
+    return least
+
+
+def with_norms(model: Model) -> tuple[Model, list[NormStep]]:
+    """Return the model with the norms that its balls give, and the steps that prove them."""
+    algebra = model.algebra
+    assert algebra is not None
+    known = norm_box(model).upper
+    norms, steps = dict(algebra.norms), []
+    for source in _sources(model):
+        step = _norm_step(algebra, source)
+        if step and any(step.radius < known[letter] for letter in step.variables):
+            steps.append(step)
+            for letter in step.variables:
+                for each in (letter, algebra.adjoints[letter]):
+                    known[each] = norms[each] = min(known[each], step.radius)
+    return replace(model, algebra=replace(algebra, norms=norms)), steps
+
+
+class _Source(NamedTuple):
+    """A nonnegative polynomial: a product of inequalities that commute, or an equation with either sign."""
+
+    factors: tuple[Polynomial, ...]
+    is_equation: bool = False
+
+    def term(self, weight: Rational) -> Term:
+        if self.is_equation:
+            return Multiple(self.factors[0], Polynomial.constant(weight))
+        return product_of(self.factors, weight)
+
+
+def _sources(model: Model) -> Iterator[_Source]:
+    """Yield the constraints, and the product of a lower and an upper bound that they put on one Hermitian letter."""
+    sides: dict[int, dict[bool, Polynomial]] = defaultdict(dict)
+    for letter, variable in enumerate(model.variables):
+        x = Polynomial.monomial((letter,))
+        if variable.lower is not None:
+            sides[letter][True] = x - variable.lower
+        if variable.upper is not None:
+            sides[letter][False] = -x + variable.upper
+    for inequality in model.inequalities:
+        yield _Source((inequality,))
+        if inequality.degree == 1 and len(letters := inequality.variables) == 1:
+            sides[letters[0]].setdefault(inequality.coefficient(letters) > 0, inequality)
+    for equation in model.equations:
+        yield _Source((equation,), is_equation=True)
+        yield _Source((-equation,), is_equation=True)
+    yield from (_Source(tuple(both.values())) for both in sides.values() if len(both) == 2)
+
+
+def _norm_step(algebra: Algebra, source: _Source) -> NormStep | None:
+    """Bound the letters of a polynomial g = c + sum (b* x + x* b - q x* x), in which each q is positive.
+
+    For a weight w, let a = w q - 1 >= 0. Then R^2 - sum x* x = w g + sum a |x - w b / a|^2, where R^2 is the constant.
+    """
+    if any(len(algebra.without_unit(word)) > 2 for factor in source.factors for word in factor.terms):
+        return None
+    ball = algebra.product(source.factors)
+    letters = algebra.generators(ball.variables)
+    curvatures = {x: -ball.coefficient((x, algebra.adjoints[x])) for x in letters}
+    if not letters or min(curvatures.values()) <= 0:
+        return None
+    slopes = {x: _slope(algebra, ball, x) for x in letters}
+    has_centre = any(slopes.values())
+    weights = [(1 + spare) / min(curvatures.values()) for spare in (SPARE_WEIGHTS if has_centre else (0,))]
+    sizes = {x: sum(part * part for part in slope.terms.values()) for x, slope in slopes.items() if slope}
+
+    def squared_radius(weight: Rational) -> Rational:
+        return weight * ball.coefficient() + sum(weight**2 * sizes[x] / (weight * curvatures[x] - 1) for x in sizes)
+
+    weight = min(weights, key=squared_radius)
+    terms, parts = [source.term(weight)], [ball * weight]
+    for x in letters:
+        letter, spare = Polynomial.monomial((x,)), weight * curvatures[x] - 1
+        parts.append(_squared(algebra, letter))
+        if spare:
+            root = letter - slopes[x] * (weight / spare)
+            terms.append(square(root, spare))
+            parts.append(_squared(algebra, root) * spare)
+    # This fails if the polynomial has any other term, such as a product of two letters.
+    is_identity = Polynomial.sum(parts) == ONE * squared_radius(weight)
+    if not is_identity or squared_radius(weight) <= 0:
+        return None
+    return NormStep(letters, _root_above(squared_radius(weight)), listed(terms))
+
+
+def _slope(algebra: Algebra, ball: Polynomial, letter: int) -> Polynomial:
+    """Return the constant b for which the terms of degree 1 in a letter x are b* x + x* b."""
+    adjoint = algebra.adjoints[letter]
+    if adjoint == letter or algebra.unit is None:
+        return Polynomial.constant(ball.coefficient((letter,)) / 2)
+    imaginary = Polynomial.monomial((algebra.unit,), ball.coefficient((adjoint, algebra.unit)))
+    return imaginary + ball.coefficient((adjoint,))
+
+
+def _squared(algebra: Algebra, root: Polynomial) -> Polynomial:
+    return algebra.multiply(algebra.adjoint(root), root)
+
+
+def _root_above(value: Rational) -> Rational:
+    """Return the square root of a positive rational if that is rational, and otherwise a slightly greater number."""
+    scaled = value.p * value.q * ROOT_DENOMINATOR**2
+    root = scaled.isqrt()
+    return Rational(root + (root * root < scaled), value.q * ROOT_DENOMINATOR)
