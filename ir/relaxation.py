@@ -6,14 +6,15 @@ It has a linear cost and blocks, over the moments of the problem's variables and
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
-from popc.ir.algebra.monomials import Quotient
+from popc.ir.algebra.monomials import Interner, MonomialList, Quotient
 from popc.ir.algebra.permutations import SignedPermutation
 from popc.ir.algebra.word_lists import WordMoments
-from popc.ir.algebra.word_orbits import image_of_polynomial, image_of_word
+from popc.ir.algebra.word_orbits import WordOrbits, image_of_polynomial, image_of_word
 from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.limits import Limits
@@ -86,11 +87,17 @@ class MomentIR:
         """How monomials multiply and what their adjoints are, or None for real variables, whose monomials commute."""
         return self.model.algebra
 
-    def product(self, left: Monomial, middle: Monomial, right: Monomial) -> tuple[int, Monomial]:
-        """Return the sign and the monomial of left* middle right."""
-        if self.algebra:
-            return self.algebra.entry(left, middle, right)
-        return 1, times(middle, times(left, right))
+    def representatives(self, products: Sequence[tuple[Monomial, Monomial, Monomial]]) -> list[tuple[int, Monomial]]:
+        """Return the `representative` of left* middle right, for each of many such products."""
+        if self.words is None:
+            return [self.representative(times(middle, times(left, right))) for left, middle, right in products]
+        table = Interner()
+        factors = table.numbers(chain.from_iterable(products)).reshape(len(products), -1).T
+        words, numbers, signs = self.words.of_products(MonomialList(list(table)), list(factors))
+        if self.symmetry and isinstance(self.symmetry.orbits, WordOrbits):
+            self.words.list_orbits(words, self.symmetry.orbits)
+        distinct = list(map(self.representative, words.monomials))
+        return [(sign * distinct[k][0], distinct[k][1]) for k, sign in zip(numbers.tolist(), signs.tolist())]
 
     def entry(self, left: Monomial, multiplier: Polynomial, right: Monomial) -> Polynomial:
         """Return the normal form of left* multiplier right, which is an entry of a block."""

@@ -258,7 +258,7 @@ class Result:
 
     def _read_dual(self, effort: Effort) -> Dual:
         """Find the dual solution behind this result within the given effort. It is empty if there is none."""
-        if self._problem is None or self.status == "unbounded":
+        if self._problem is None or self.status == "unbounded" or self._problem.model.algebra:
             return Dual()
         model = self._problem.model
         if not model.is_sos_program:

@@ -97,7 +97,11 @@ def require_problem(problem: Problem, order: int | None) -> None:
 
 
 def task_of(problem: Problem) -> Task:
-    """Return the task that solves the problem: an optimization or a sums-of-squares program."""
+    """Return the task that solves the problem: an optimization, a sums-of-squares program, or one in words."""
+    if problem.model.algebra:
+        from popc.search.words.task import WordTask
+
+        return WordTask(problem.model)
     if not problem.model.is_sos_program:
         return OptimizationTask(problem.model)
     from popc.programs.task import SumsOfSquares

@@ -5,15 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from popc.backends.native import kernels
 from popc.backends.native.structs import NONE, SCRATCH_ARRAYS, WordRules, WordTable
-from popc.ir.algebra.arrays import starts
+from popc.ir.algebra.arrays import spans, starts
 from popc.ir.algebra.monomials import Interner, MonomialList
+from popc.ir.algebra.permutations import SignedPermutation
 from popc.ir.algebra.word_lists import NumberedMoments, WordMoments
+from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.algebra.words import Algebra
 from popc.ir.polynomial import Monomial
 from popc.ir.runtime import prices
+
+THE_EMPTY_WORD = MonomialList([()])
 
 
 class WordKernel(WordMoments):
@@ -53,15 +59,47 @@ class WordKernel(WordMoments):
             sign, representative = self.orbits.monomial((*word, self.algebra.unit))
         return sign, self.algebra.without_unit(representative)
 
-    def _by_kernel(self, table: MonomialList, factors: Sequence[np.ndarray], *, ignores_phase: bool) -> NumberedMoments:
+    def list_orbits(self, words: MonomialList, orbits: WordOrbits) -> None:
+        """Take images of the newest words until there is no new one, and then find the parts that the images join."""
+        if self.algebra.long_rules or self.algebra.is_tracial:
+            return
+        done = 0
+        targets, signs = [], []
+        while done < len(words):
+            start, done = done, len(words)
+            images, flips = _images(words, start, orbits.group.generators)
+            empty = np.zeros(len(flips), dtype=np.int64)
+            found = self._by_kernel(images, (empty, 1 + np.arange(len(flips)), empty), known=words)
+            words = found.words
+            targets.append(found.numbers.reshape(-1, done - start))
+            signs.append((found.signs * flips).reshape(-1, done - start))
+        least, sign = _least_in_orbits(words, np.hstack(targets), np.hstack(signs), self.algebra.unit)
+        listed = words.monomials
+        prices.TERMS.charge(len(listed))
+        orbits.learn(zip(listed, zip(sign.tolist(), map(listed.__getitem__, least.tolist()))))
+
+    def _by_kernel(
+        self,
+        table: MonomialList,
+        factors: Sequence[np.ndarray],
+        *,
+        ignores_phase: bool = False,
+        known: MonomialList = THE_EMPTY_WORD,
+    ) -> NumberedMoments:
+        """Number the products' moments after the `known` words, which keep their numbers."""
         left, middle, right = (np.ascontiguousarray(each, dtype=np.int64) for each in factors)
         count = len(left)
         prices.WORD_PRODUCTS.charge(count)
         # One more letter leaves room for an imaginary unit, and keeps the arrays from being empty.
         longest = 1 + sum(int(table.degrees[each].max(initial=0)) for each in (left, middle, right))
-        bits = (2 * count + 2).bit_length()
+        bits = (2 * (count + len(known))).bit_length()
         letters = np.append(table.variables, 0)
-        distinct = WordTable(starts=np.empty(count + 2, np.int64), letters=np.empty((count + 1) * longest, np.int64))
+        distinct = WordTable(
+            starts=np.empty(len(known) + count + 1, np.int64),
+            letters=np.empty(len(known.variables) + (count + 1) * longest, np.int64),
+        )
+        distinct.starts[: len(known) + 1] = starts(known.degrees)
+        distinct.letters[: len(known.variables)] = known.variables
         numbers, signs = np.empty(count, np.int64), np.empty(count, np.int8)
         found = kernels.call(
             "distinct_moments",
@@ -77,12 +115,56 @@ class WordKernel(WordMoments):
             bits,
             np.zeros(2**bits, np.int64),
             distinct,
+            len(known),
             numbers,
             signs,
         )
         ends = distinct.starts[: int(found) + 1]
         words = MonomialList.of_arrays(np.diff(ends), distinct.letters[: ends[-1]].copy())
         return NumberedMoments(words, numbers, signs)
+
+
+def _images(words: MonomialList, start: int, elements: Sequence[SignedPermutation]) -> tuple[MonomialList, np.ndarray]:
+    """Return the empty word and then, for one element after another, the images of the words from `start` on.
+
+    The images are not in normal form. Their signs are returned too.
+    """
+    degrees = words.degrees[start:]
+    letters = words.variables[len(words.variables) - degrees.sum() :]
+    own = MonomialList.of_arrays(degrees, letters)
+    images = [MonomialList.of_arrays(degrees, element.images[letters]) for element in elements]
+    signs = [own.values(element.signs.astype(np.int64)) for element in elements]
+    return MonomialList.joined([THE_EMPTY_WORD, *images]), np.concatenate(signs)
+
+
+def _least_in_orbits(
+    words: MonomialList, targets: np.ndarray, signs: np.ndarray, unit: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each word the number of the least in its orbit, and the sign between their moments, which may be 0.
+
+    Each row of `targets` and `signs` has the images of all the words under one element.
+    """
+    count = len(words)
+    sources = np.broadcast_to(np.arange(count), targets.shape)
+    # Vertex count + k is the negative of word k. A word whose image vanishes is joined to its own negative.
+    ends = (np.where(signs == 0, sources, targets) + count * (signs <= 0)).ravel()
+    first, second = np.append(sources, sources + count), np.append(ends, (ends + count) % (2 * count))
+    edges = sparse.csr_array((np.ones(len(first), dtype=bool), (first, second)), (2 * count, 2 * count))
+    plus, minus = connected_components(edges, directed=False)[1].reshape(2, count)
+    by_rank = _order_by_rank(words, unit)
+    _, leaders, orbit = np.unique(np.minimum(plus, minus)[by_rank], return_index=True, return_inverse=True)
+    least = np.empty(count, dtype=np.int64)
+    least[by_rank] = by_rank[leaders[orbit]]
+    sign = np.where(plus == minus, 0, np.where(plus == plus[least], 1, -1))
+    return np.where(sign == 0, 0, least), sign
+
+
+def _order_by_rank(words: MonomialList, unit: int | None) -> np.ndarray:
+    padded = np.full((words.degrees.max() + 1, len(words)), NONE, dtype=np.int32)
+    word, place = spans(words.degrees)
+    padded[place, word] = words.variables
+    degrees = words.degrees - (padded == unit).sum(axis=0)
+    return np.lexsort((*padded[::-1], degrees))
 
 
 def _contraction_rows(algebra: Algebra) -> Iterable[tuple[int, ...]]:

@@ -41,6 +41,10 @@ class WordMoments(ABC):
         With `ignores_phase`, the real and the imaginary part of a moment count as one, and signs only say what is 0.
         """
 
+    @abstractmethod
+    def list_orbits(self, words: MonomialList, orbits: WordOrbits) -> None:
+        """Tell `orbits` all about the orbits of some words from `of_products`, if that is quicker than its own walks."""
+
     def support_keys(self, table: MonomialList, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the indices of the products that do not vanish, and a hash key for each one's complex moment."""
         words, numbers, signs = self.of_products(table, factors, ignores_phase=True)

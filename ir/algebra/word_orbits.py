@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from popc.ir.algebra.permutations import PermutationGroup, SignedPermutation
 from popc.ir.algebra.words import SLOT, ZERO_WORD, Algebra, SignedWord
@@ -48,6 +48,10 @@ class WordOrbits:
             self._walk(word)
         flip, representative = self._known[word]
         return sign * flip, representative
+
+    def learn(self, representatives: Iterable[tuple[Monomial, SignedWord]]) -> None:
+        """Take over the answers of `monomial` for some words, which have been found in bulk."""
+        self._known.update(representatives)
 
     def is_normal(self, polynomial: Polynomial) -> bool:
         """Whether each of a polynomial's words is known to be a representative."""

@@ -45,10 +45,6 @@ from popc.search.strategies.obbt import ObbtStrategy
 from popc.verdict.optimum import Evidence, decide
 from popc.verdict.verdict import Verdict
 
-TOLERANCE_PER_GAP = 1e-3
-"""The tolerance of the conic solvers, as a share of the gap that the user asked for."""
-TOLERANCES = (1e-9, 1e-7)
-"""The finest tolerance that a solve reaches, and the coarsest at which points can be read from the moments."""
 OUT_OF_RANGE = 1e60
 """The variables are rescaled if some monomial is this far from 1, since its products would soon overflow."""
 MOST_INTERVAL_TERMS = 10_000
@@ -60,10 +56,10 @@ far less.
 class Search:
     """A global optimization of one model. It may be abandoned at any line, and can then still report what it has."""
 
-    def __init__(self, model: Model, options: Options, settings: Settings) -> None:
-        finest, coarsest = TOLERANCES
-        settings = replace(settings, tolerance=min(max(options.gap * TOLERANCE_PER_GAP, finest), coarsest))
-        self._state = state = SearchState(model, options, settings.deadline)
+    def __init__(self, model: Model, options: Options, settings: Settings, state: SearchState | None = None) -> None:
+        """`state` has the bounds and the points that other work on the same model has found."""
+        settings = options.tuned(settings)
+        self._state = state = state or SearchState(model, options, settings.deadline)
         workers = Workers(options.jobs, options.scheduler)
         self._context = SearchContext(options, settings, state, SearchHistory(state), Reduction.of(model), workers)
         self._trees: list[BranchAndBound] = []

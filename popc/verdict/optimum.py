@@ -75,8 +75,12 @@ class Evidence:
     """The solver's own value of each relaxation, which is not finite where it did not converge."""
 
 
-def decide(model: Model, evidence: Evidence, gap: float) -> Verdict:
-    """Return the verdict that the evidence supports. A problem is optimal once its relative gap is at most `gap`."""
+def decide(model: Model, evidence: Evidence, gap: float, *, stated: Model | None = None) -> Verdict:
+    """Return the verdict that the evidence supports. A problem is optimal once its relative gap is at most `gap`.
+
+    If the model is the real form of a complex problem, that problem is `stated`, and the proofs are about it.
+    """
+    write = partial(document, stated or model)
     certified = best_certified(evidence.bounds)
     if is_contradictory(evidence):
         return faulty(CONTRADICTION)
@@ -87,12 +91,15 @@ def decide(model: Model, evidence: Evidence, gap: float) -> Verdict:
     if evidence.is_empty_within_tolerance:
         return Verdict("no_bound", remarks=(EMPTY_WITHIN_TOLERANCE,))
     if certified.value == math.inf:
-        return Verdict("infeasible", certified=True, document=partial(document, model, None, [certified.proof or ()]))
+        return Verdict("infeasible", certified=True, document=partial(write, None, [certified.proof or ()]))
     # A certified bound is evidence against any point without a proof that beats it.
     points = [
         point for point in evidence.points if point.cost + relative(POINT_TOLERANCE, point.cost) >= certified.value
     ]
-    return replace(_between(model, evidence, certified, points, gap), estimate=_estimate(model, evidence, points, gap))
+    found = _between(model, evidence, certified, points, gap)
+    if found.certified and found.bound is not None:
+        found = replace(found, document=partial(write, exact(found.bound), [certified.proof or ()]))
+    return replace(found, estimate=_estimate(model, evidence, points, gap))
 
 
 def _estimate(model: Model, evidence: Evidence, points: Sequence[FeasiblePoint], gap: float) -> float | None:
@@ -153,10 +160,7 @@ def _printable(evidence: Evidence, certified: Bound, value: float, gap: float) -
 
 
 def _with_bound(model: Model, bound: Bound) -> Verdict:
-    stated = model.sign * bound.value + 0.0
-    if bound.proof is None:
-        return Verdict("bound", stated)
-    return Verdict("bound", stated, certified=True, document=partial(document, model, exact(stated), [bound.proof]))
+    return Verdict("bound", model.sign * bound.value + 0.0, certified=bound.proof is not None)
 
 
 def _without_bound(evidence: Evidence) -> Verdict:

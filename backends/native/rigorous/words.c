@@ -222,19 +222,20 @@ INLINE index_t numbered(const Word *word, const WordTable *distinct, index_t *co
             return slots[slot] - 1;
         }
     }
-    memcpy(distinct->letters + distinct->starts[*count], word->letters, bytes);
+    memmove(distinct->letters + distinct->starts[*count], word->letters, bytes);
     distinct->starts[*count + 1] = distinct->starts[*count] + word->length;
     slots[slot] = ++*count;
     return *count - 1;
 }
 
 /* For each product k, finds a sign and a word with L(left[k]* middle[k] right[k]) = signs[k] L(word numbers[k]).
-   Returns the number of distinct words, of which the first is empty. A product that vanishes has the number 0.
-   `slots` has 2^bits zeros, more than twice as many as there are products. No product is longer than `longest`. */
+   `distinct` begins with `known` distinct words, of which the first is empty, and the kernel returns how many it has in
+   the end. A product that vanishes has the number 0, and none is longer than `longest`. `slots` has 2^bits zeros, more
+   than twice as many as there are products and known words. */
 KERNEL double distinct_moments(const WordRules *rules, const WordTable *table, index_t products, const index_t *left,
                                const index_t *middle, const index_t *right, index_t ignores_phase, index_t longest,
                                index_t *scratch, index_t bits, index_t *slots, const WordTable *distinct,
-                               index_t *numbers, int8_t *signs) {
+                               index_t known, index_t *numbers, int8_t *signs) {
     index_t *arrays[SCRATCH_ARRAYS];
     for (index_t k = 0; k < SCRATCH_ARRAYS; k++) {
         arrays[k] = scratch + k * longest;
@@ -242,8 +243,10 @@ KERNEL double distinct_moments(const WordRules *rules, const WordTable *table, i
     Word word = {1, 0, 0, arrays[0]}, adjoint = {1, 0, 0, arrays[1]};
     Waiting waiting = {0, arrays[2], arrays[3], arrays[4]};
     index_t count = 0;
-    distinct->starts[0] = 0;
-    numbered(&word, distinct, &count, slots, bits);
+    while (count < known) {
+        const index_t *start = distinct->starts + count;
+        numbered(&(Word){1, 0, start[1] - start[0], distinct->letters + start[0]}, distinct, &count, slots, bits);
+    }
     for (index_t k = 0; k < products; k++) {
         word = (Word){push_entry(rules, &waiting, table, left[k], middle[k], right[k]), 0, 0, word.letters};
         multiply_out(rules, &word, &waiting);

@@ -12,9 +12,11 @@ from dataclasses import replace
 
 from popc.ir.algebra.sign_symmetry import SignSymmetry
 from popc.ir.blocks import LMI, Block, Equations
+from popc.ir.model import Model
 from popc.ir.polynomial import Monomial, Polynomial
 from popc.ir.proof.symmetry import scale_free
 from popc.ir.relaxation import MomentIR
+from popc.passes.proof.conditions import bound_conditions, conditions, expectation_conditions, multiplier_support
 
 Multiples = Callable[[Monomial, Monomial], list[Monomial]]
 """Gives those of a word w and i w that are needed, where they multiply a polynomial with the second word as a term."""
@@ -55,22 +57,25 @@ def _multiples(ir: MomentIR, *, may_halve: bool) -> Multiples:
     unit = ir.algebra.unit
     if unit is None:
         return lambda word, _: [word]
-    signs = SignSymmetry(_kept_words(ir) if may_halve else [(unit,)])
-    flipped = min(signs.character((unit,)), default=None)
-    if flipped is None:
+    is_negated = conjugation_of(ir.model) if may_halve else None
+    if is_negated is None:
         return lambda word, _: [word, (*word, unit)]
-    return lambda word, term: [(*word, unit) if flipped in signs.character(word + term) else word]
+    return lambda word, term: [(*word, unit) if is_negated(word + term) else word]
 
 
-def _kept_words(ir: MomentIR) -> Iterator[Monomial]:
-    """Yield the words that a conjugation must keep. It may negate an equation or a rule as a whole."""
-    assert ir.algebra is not None
-    yield from ir.cost.terms
-    yield from (rule.left + rule.right for rule in ir.algebra.all_rules if rule.sign)
-    yield from enumerate(ir.algebra.adjoints)
-    for block in ir.blocks:
-        if isinstance(block, Equations):
-            first = next(iter(block.equation.terms))
-            yield from (first + word for word in block.equation.terms)
-        elif isinstance(block, LMI):
-            yield from block.multiplier().terms
+def conjugation_of(model: Model) -> Callable[[Monomial], bool] | None:
+    """Find a conjugation that keeps the model, and return the test of whether it negates a word. None if there is none.
+
+    It may negate an equation or a rule as a whole.
+    """
+    algebra = model.algebra
+    if algebra is None or algebra.unit is None:
+        return None
+    kept = [*model.objective.terms, *enumerate(algebra.adjoints)]
+    kept += [rule.left + rule.right for rule in algebra.all_rules if rule.sign]
+    for block in (*conditions(model), *bound_conditions(model), *expectation_conditions(model)):
+        support = multiplier_support(block)
+        kept += [support[0] + word for word in support] if isinstance(block, Equations) else support
+    signs = SignSymmetry(kept)
+    flipped = min(signs.character((algebra.unit,)), default=None)
+    return None if flipped is None else lambda word: flipped in signs.character(word)

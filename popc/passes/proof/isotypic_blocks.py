@@ -60,20 +60,12 @@ class InvariantBlock:
         parts = []
         for (row, column), orbitals in orbitals_of.items():
             for coefficient, monomials in _by_coefficient(self._block.multiplier(row, column)):
-                images = [
-                    (orbital, *self._moment(left, monomial, right))
-                    for orbital, left, right in orbitals
-                    for monomial in monomials
-                ]
-                numbers, signs, moments = zip(*images)
-                parts.append((coefficient, (np.array(signs), (np.array(numbers), self._moments.numbers(moments)))))
+                products = [(left, monomial, right) for _, left, right in orbitals for monomial in monomials]
+                signs, moments = zip(*self._ir.representatives(products))
+                numbers = np.repeat([orbital for orbital, _, _ in orbitals], len(monomials))
+                parts.append((coefficient, (np.array(signs), (numbers, self._moments.numbers(moments)))))
         shape = len(self.commutant.orbitals), len(self._moments)
         return [(coefficient, sparse.csr_array(entries, shape, dtype=np.int64)) for coefficient, entries in parts]
-
-    def _moment(self, left: Monomial, middle: Monomial, right: Monomial) -> tuple[int, Monomial]:
-        sign, product = self._ir.product(left, middle, right)
-        flip, representative = self._ir.representative(product)
-        return sign * flip, representative
 
     def on_vectors(self, rows: LeaderRows, vectors: sparse.csc_array) -> LMI:
         """Return the block on some invariant vectors, each of which lies on one orbit of the basis.

@@ -6,12 +6,13 @@ character of a full basis follows from an element's cycles, so the basis is neve
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 from popc.ir.algebra.basis import Basis, FullBasis, size_of
-from popc.ir.algebra.permutations import Orbits, PermutationGroup, SignedPermutation
+from popc.ir.algebra.permutations import MIXING_STEPS, Orbits, PermutationGroup, SignedPermutation
 from popc.ir.blocks import LMI, Block, Equations
 from popc.ir.model import Model
 from popc.ir.polynomial import Monomial
@@ -64,17 +65,32 @@ class Splitting(NamedTuple):
         return self.blocks * self.size**2
 
 
+class _Sample(NamedTuple):
+    """An element of a group, with the two others whose characters are needed for every block."""
+
+    element: SignedPermutation
+    square: SignedPermutation
+    without_signs: SignedPermutation
+
+    @staticmethod
+    def of(element: SignedPermutation) -> _Sample:
+        return _Sample(element, element.then(element), SignedPermutation(element.images, abs(element.signs)))
+
+
 class SampledGroup:
     """Some random elements of a group with a known order, from which the numbers of its orbits are estimated."""
 
     def __init__(self, group: PermutationGroup, order: int) -> None:
         self._identity_share = 1 / order
-        drawn = group.random_elements(SAMPLES)
-        self._others = [element for element in drawn if element.key != group.identity.key]
+        prices.ORBITS.charge(MIXING_STEPS * group.size)
+        drawn = [element for element in group.random_elements(SAMPLES) if element.key != group.identity.key]
+        counts = Counter(element.key for element in drawn)
+        self._others = {element.key: (counts[element.key] / len(drawn), _Sample.of(element)) for element in drawn}
+        """Each distinct element with its share of the sample. A small group gives each of them many times."""
 
     def orbits(self, basis: Basis) -> float:
         """Estimate the number of orbits of a basis, without those that some element negates."""
-        return self._mean(size_of(basis), lambda element: _character(element, basis))
+        return self._mean(size_of(basis), lambda sample: _character(sample.element, basis))
 
     def splitting(self, basis: Basis) -> Splitting:
         """Estimate the blocks of an invariant matrix on a basis.
@@ -83,22 +99,18 @@ class SampledGroup:
         type, sum m_i is the mean of the character at the elements' squares (Frobenius and Schur, 1906).
         """
         size = size_of(basis)
-        orbitals = self._mean(size**2, lambda element: _character(element, basis) ** 2)
-        rows = self._mean(size, lambda element: _character(element.then(element), basis))
-        unsigned = self._mean(size, lambda element: _character(_without_signs(element), basis))
+        orbitals = self._mean(size**2, lambda sample: _character(sample.element, basis) ** 2)
+        rows = self._mean(size, lambda sample: _character(sample.square, basis))
+        unsigned = self._mean(size, lambda sample: _character(sample.without_signs, basis))
         count = max(1.0, rows**2 / orbitals)
         return Splitting(count, (orbitals / count) ** 0.5, max(1.0, orbitals / unsigned**2))
 
-    def _mean(self, at_identity: int, value: Callable[[SignedPermutation], int]) -> float:
+    def _mean(self, at_identity: int, value: Callable[[_Sample], int]) -> float:
         """Return the mean of a count over the group. That of the identity is far the largest, so it is not sampled."""
         if not self._others:
             return float(at_identity)
-        elsewhere = sum(map(value, self._others)) / len(self._others)
+        elsewhere = sum(share * value(sample) for share, sample in self._others.values())
         return max(1.0, self._identity_share * at_identity + (1 - self._identity_share) * max(0.0, elsewhere))
-
-
-def _without_signs(element: SignedPermutation) -> SignedPermutation:
-    return SignedPermutation(element.images, abs(element.signs))
 
 
 def _character(element: SignedPermutation, basis: Basis) -> int:
@@ -161,7 +173,8 @@ def block_orbits(ir: MomentIR, found: FoundGroup) -> Iterator[BlockOrbit]:
     group = found.group
     walkers = group.generators if len(group.generators) <= WALKERS else group.random_elements(WALKERS)
     orbits = Orbits(group, present_image, walkers)
-    stabilizers: dict[_Outline, SampledGroup] = {}
+    sampled: dict[frozenset[bytes], SampledGroup] = {}
+    """The stabilizers by their generators, since in a small group many blocks have the same one."""
     absent_images = 0
     for block, outline in zip(ir.blocks, outlines):
         # Each failed walk may pass most of the blocks, so they are given up after a few.
@@ -171,10 +184,11 @@ def block_orbits(ir: MomentIR, found: FoundGroup) -> Iterator[BlockOrbit]:
         try:
             if orbits.link(outline).root != outline:
                 continue
-            if outline not in stabilizers:
-                order = max(1, found.order // len(orbits.members[outline]))
-                stabilizers[outline] = SampledGroup(orbits.stabilizer(outline), order)
-            yield BlockOrbit(block, stabilizers[outline])
+            stabilizer = orbits.stabilizer(outline)
+            key = frozenset(generator.key for generator in stabilizer.generators)
+            if key not in sampled:
+                sampled[key] = SampledGroup(stabilizer, max(1, found.order // len(orbits.members[outline])))
+            yield BlockOrbit(block, sampled[key])
         except _AbsentImageError:
             absent_images += 1
             yield BlockOrbit(block, None)

@@ -27,6 +27,10 @@ from popc.verdict.verdict import Verdict
 ORDER_UNDER_AUTO = "--order had no effect: auto chooses the orders itself, unless --passes names a pipeline"
 ORDER_WITHOUT_HIERARCHY = "--order had no effect: the pipeline has no hierarchy pass, such as dense or chordal"
 FAILED = "popc went on after a numerical failure in '{part}' ({count} in all; {cause})"
+TOLERANCE_PER_GAP = 1e-3
+"""The tolerance of the conic solvers in a search, as a share of the gap that the user asked for."""
+TOLERANCES = (1e-9, 1e-7)
+"""The finest tolerance that a solve reaches, and the coarsest at which points can be read from the moments."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ class Options:
     @property
     def is_search(self) -> bool:
         return self.passes is None or self.branch
+
+    def tuned(self, settings: Settings) -> Settings:
+        """Return the settings for the solves of a search, with the tolerance that its gap needs."""
+        finest, coarsest = TOLERANCES
+        return replace(settings, tolerance=min(max(self.gap * TOLERANCE_PER_GAP, finest), coarsest))
 
     def remarks_on_order(self, used: int | None) -> tuple[str, ...]:
         """Return a warning if `--order` was given and had no effect."""

@@ -10,7 +10,7 @@ from popc.bounds.recipe import Recipe
 from popc.ir.relaxation import largest_block
 from popc.ir.runtime.clock import Spent
 from popc.search.base.run import RootSolve, Sizes, WorkReport
-from popc.search.state.search_state import SearchState
+from popc.search.state.bound_state import BoundState
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class TreeReport:
 class SearchHistory:
     """The levels and the turns that a search has been through, from which its report is made."""
 
-    def __init__(self, state: SearchState) -> None:
+    def __init__(self, state: BoundState) -> None:
         self._state = state
         self.levels: list[SolvedLevel] = []
         self._trees: dict[str, TreeReport] = {}
@@ -87,7 +87,7 @@ class SearchHistory:
         return {
             "flags": flags,
             "bound": self._in_the_objective(done.bound),
-            "value": self._in_the_objective(self._state.pool.value),
+            "value": self._in_the_objective(self._state.value),
             "moments": done.sizes.moments,
             "largest": largest_block(done.sizes.blocks),
             "seconds": seconds,

@@ -9,38 +9,32 @@ from dataclasses import replace
 import numpy as np
 
 from popc.backends.settings import IterateObserver
-from popc.bounds.fallbacks.routes import CertificationTarget
-from popc.bounds.proof.bound import Bound, best_certified, relative
+from popc.bounds.proof.bound import Bound
 from popc.bounds.solving.outcome import Outcome
 from popc.ir.model import Model
 from popc.ir.proof.propagation import implied_bounds, stated_bounds
 from popc.ir.proof.symmetry import Invariance
-from popc.ir.runtime.clock import Deadline, Stopwatch, seconds_until
+from popc.ir.runtime.clock import Deadline, seconds_until
 from popc.ir.runtime.failures import attempt
 from popc.passes.symmetry.detection import FoundGroup, find_symmetries
 from popc.points.finding.atoms import Moments
 from popc.points.finding.extraction import leading_points
 from popc.points.finding.far import far_descents, valley_descents
 from popc.points.finding.pool import SolutionPool
-from popc.points.proof.curve import Curve
-from popc.points.proof.feasibility import TIE
+from popc.points.proof.feasibility import FeasiblePoint
 from popc.points.rays.guessing import find_curve
-from popc.search.base.run import Options, SymmetrySummary, summary_of_group
+from popc.search.base.run import Options, summary_of_group
+from popc.search.state.bound_state import BoundState
 from popc.search.state.listing import PointListing, all_points, best_points
 from popc.search.state.moment_points import MomentPoints, PointMap
-from popc.verdict.gap import relative_gap
-from popc.verdict.optimum import CONTRADICTED, Evidence
+from popc.verdict.optimum import Evidence
 
-CLOSING_SHARE = 0.95
-"""A bound closes the gap once it is within this share of it. The rest is left for the rounding of the value."""
 CURVE_SECONDS = 2.0
 """The most time that a search for a curve of unbounded descent may take."""
 LEAST_REFUTING_SECONDS = 0.5
 """An attempt to refute an estimate gets as long as the run has taken so far, and at least this."""
 REFUTING_SHARE = 0.25
 """An attempt to refute an estimate gets at most this share of the time left."""
-CLAIM_TOLERANCE = 1e-4
-"""The share of its largest coefficient by which a true claim's numerical bound may fall short of zero."""
 
 MOST_ESCAPES = 30
 """The number of ends of far descents that are kept as starts for a curve of unbounded descent."""
@@ -48,26 +42,17 @@ NEW_GUESS = 0.1
 """A guess within this share of its length from the last one would lead a descent to the same point."""
 
 
-class SearchState:
+class SearchState(BoundState):
     """The primal and dual sides of a run: the pool of points, the lower bounds, and any proof of unboundedness.
 
     All values are in terms of the user's problem, with the objective written as a cost to minimize.
     """
 
     def __init__(self, model: Model, options: Options, deadline: Deadline) -> None:
-        self.model, self.options, self.deadline = model, options, deadline
-        self.stopwatch = Stopwatch()
+        super().__init__(model, options, deadline)
         self.pool = SolutionPool(model, stated_bounds(model).box, deadline, unit=0.0 if options.is_claim else 1.0)
-        self.bounds: list[Bound] = []
-        self.curve: Curve | None = None
-        """A feasible curve along which the cost falls without end, if one has been found."""
-        self.tightness_test: str | None = None
-        """The name of the test that showed the bound to be attained, such as a moment matrix of rank one."""
         self.escapes: list[np.ndarray] = []
         """The points at which descents ended, which may be on their way to infinity."""
-        self.estimates_were_tested = False
-        self.symmetry: SymmetrySummary | None = None
-        """The first group of symmetries that the run has used, for its report."""
 
     def note_symmetries(self, model: Model, found: FoundGroup) -> None:
         """Record a group of symmetries of `model`, so that the images of the best points are listed.
@@ -81,62 +66,22 @@ class SearchState:
             own = found if model == self.model else find_symmetries(Invariance(self.model))
             self.pool.symmetries = own.group.generators
 
+    @property
+    def best(self) -> FeasiblePoint | None:
+        return self.pool.best
+
+    @property
+    def attained(self) -> float:
+        return self.pool.cutoff
+
     def add(self, bounds: Iterable[Bound]) -> None:
-        """Record lower bounds. Of the certified ones only the best is kept, since a proof may hold a whole tree."""
-        known = [*self.bounds, *bounds]
-        self.bounds = [best_certified(known), *(bound for bound in known if bound.proof is None)]
+        super().add(bounds)
         self.pool.heed(self.proved)
 
     def add_from_a_tree(self, bound: Bound) -> None:
         if bound.value > self.proved:
             self.tightness_test = "branch and bound"
             self.add([bound])
-
-    @property
-    def proved(self) -> float:
-        """The best certified lower bound, or minus infinity."""
-        return best_certified(self.bounds).value
-
-    @property
-    def estimate(self) -> float:
-        """The best bound that has no proof, and that no point contradicts."""
-        ceiling = self.pool.value + relative(CONTRADICTED, self.pool.value)
-        estimates = (bound.value for bound in self.bounds if bound.proof is None)
-        return max((estimate for estimate in estimates if estimate <= ceiling), default=-math.inf)
-
-    @property
-    def cutoff(self) -> float:
-        """The objective cutoff: points that cost more than this may be discarded."""
-        return 0.0 if self.options.is_claim else self.pool.cutoff + relative(TIE, self.pool.cutoff)
-
-    @property
-    def closing_bound(self) -> float:
-        """The lower bound that would close the gap, or for a claim would prove it."""
-        value = self.pool.value
-        if self.options.is_claim:
-            return 0.0
-        return value - relative(CLOSING_SHARE * self.options.gap, value) if math.isfinite(value) else value
-
-    @property
-    def is_settled(self) -> bool:
-        """Whether the gap is closed, the problem is proved unbounded, or the claim is proved or refuted."""
-        best = self.pool.best
-        is_refuted = best is not None and best.cost_above is not None and best.cost_above < 0
-        return self.curve is not None or self.proved >= self.closing_bound or (self.options.is_claim and is_refuted)
-
-    def aim(self, outcome: Outcome, patience: float) -> CertificationTarget | None:
-        """Return the bound at which to certify a solve, or None if a further certificate would add nothing."""
-        if self.is_settled:
-            return None
-        if self.options.is_claim:
-            shortfall = CLAIM_TOLERANCE * np.abs(outcome.lowered.program.cost).max()
-            return None if -math.inf < outcome.estimate < -shortfall else CertificationTarget(0.0, 0.0, patience)
-        if outcome.estimate < self.closing_bound < outcome.estimate + outcome.blur:
-            return CertificationTarget.near(self.pool.value, self.options.gap, self.pool.cutoff, patience)
-        if outcome.is_sharp or -math.inf < outcome.estimate <= self.proved:
-            return None
-        value = min(outcome.estimate, self.pool.value) if math.isfinite(outcome.estimate) else self.pool.value
-        return CertificationTarget.near(value, self.options.gap, self.pool.cutoff, patience)
 
     def guide(self, model: Model, lift: PointMap) -> IterateObserver:
         """Return an observer for a first-order solve, which descends from its iterates and tells it when to stop.
@@ -154,12 +99,6 @@ class SearchState:
                 self.pool.polish(lift(guesses))
 
         return IterateObserver(see, lambda: self.closing_bound, self.describe)
-
-    def describe(self, bound: float) -> str:
-        """Return the bound, the incumbent's value and the gap, as text for a line of progress."""
-        bound, value, sign = max(bound, self.proved), self.pool.value, self.model.sign
-        gap = f"{relative_gap(value, min(bound, value)):.2%}" if math.isfinite(value - bound) else "open"
-        return f"bound {sign * bound:.7g}, value {sign * value:.7g}, gap {gap}"
 
     def extract_points(self, outcome: Outcome, lift: PointMap, *, thorough: bool, is_alone: bool = True) -> str | None:
         """Offer the pool the points that a solve's moments suggest, and name the test of tightness passed, if any.

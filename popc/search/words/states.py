@@ -1,0 +1,112 @@
+"""What a run in words has found: for complex variables points of the real form, and for operators matrices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from popc.bounds.proof.bound import Bound, relative
+from popc.bounds.solving.outcome import Outcome
+from popc.ir.model import Model
+from popc.ir.proof.propagation import implied_bounds
+from popc.ir.proof.real_form import real_form
+from popc.ir.proof.steps import RealParts, Step
+from popc.ir.runtime.clock import Deadline, seconds_until
+from popc.ir.runtime.failures import attempt
+from popc.points.finding.complex_starts import complex_starts
+from popc.search.base.run import Options
+from popc.search.state.bound_state import CLOSING_SHARE, BoundState, Incumbent
+from popc.search.state.search_state import SearchState
+from popc.search.words.moments import ComplexMoments
+from popc.verdict.optimum import Evidence
+
+BATCHED_SAMPLES, SINGLE_SAMPLES = 30, 2
+"""The random starts of one round, where descents run as a batch and where they run one at a time."""
+MOST_ROUNDS = 30
+"""The most rounds of starts from the moments of one relaxation."""
+
+
+class _ProofInWords(list[Step]):
+    """A proof about the complex problem itself. The state's other proofs are about its real form."""
+
+
+class ComplexState(SearchState):
+    """The state of a search on the real form of a complex problem, which also takes bounds from complex relaxations."""
+
+    def __init__(self, model: Model, options: Options, deadline: Deadline) -> None:
+        super().__init__(real_form(model), options, deadline)
+        self._stated = model
+
+    def add_in_words(self, bounds: Iterable[Bound]) -> None:
+        self.add(Bound(bound.value, _ProofInWords(bound.proof)) for bound in bounds if bound.proof is not None)
+
+    @attempt("moments")
+    def learn_from(self, outcome: Outcome, moments: ComplexMoments, deadline: Deadline) -> None:
+        """Descend from points that the moments suggest, until one attains their bound or the work is spent."""
+        pool, enough = self.pool, _attaining(self, outcome)
+        samples = BATCHED_SAMPLES if pool.is_batched else SINGLE_SAMPLES
+        for done in range(MOST_ROUNDS):
+            if pool.value <= enough or (done and not seconds_until(deadline)):
+                return
+            starts = complex_starts(self._stated, moments, samples, pool.random)
+            pool.polish(starts[-samples:] if done else starts, enough)
+
+    @attempt("first points")
+    def look_for_points(self, deadline: Deadline) -> None:
+        """Descend from a few starts, unless there is a point already."""
+        if self.pool.best is None and seconds_until(deadline) and not implied_bounds(self.model).empty:
+            self.pool.polish(self.pool.central_starts(BATCHED_SAMPLES if self.pool.is_batched else SINGLE_SAMPLES))
+
+
+def about_complex_problem(evidence: Evidence) -> Evidence:
+    """Put the step to the real form ahead of each proof that is about that form."""
+    is_about_real_form = (not isinstance(bound.proof, _ProofInWords) for bound in evidence.bounds)
+    bounds = [
+        bound.after([RealParts()]) if is_real else bound for bound, is_real in zip(evidence.bounds, is_about_real_form)
+    ]
+    return replace(evidence, bounds=bounds)
+
+
+class OperatorState(BoundState):
+    """The bounds on a problem in operators, and the best matrices and state."""
+
+    def __init__(self, model: Model, options: Options, deadline: Deadline) -> None:
+        super().__init__(model, options, deadline)
+        from popc.points.operators.pool import RepresentationPool
+
+        self.pool = RepresentationPool(model, deadline)
+
+    @property
+    def best(self) -> Incumbent | None:
+        return self.pool.best
+
+    def add_in_words(self, bounds: Iterable[Bound]) -> None:
+        self.add(bound for bound in bounds if bound.proof is not None)
+
+    @attempt("moments")
+    def learn_from(self, outcome: Outcome, moments: ComplexMoments, deadline: Deadline) -> None:
+        """Build matrices from the moments, unless the best ones attain their bound already."""
+        enough = _attaining(self, outcome)
+        if self.value > enough:
+            test = self.pool.extract(moments, moments.basis(), deadline, enough)
+            self.tightness_test = test if self.value <= enough else None
+
+    @attempt("see-saw")
+    def look_for_points(self, deadline: Deadline) -> None:
+        if not self.is_settled and not self.pool.is_exhausted:
+            self.pool.search(deadline, _attaining(self, None))
+
+    def evidence(self) -> Evidence:
+        return Evidence(self.bounds, [self.best] if self.best else [], tightness_test=self.tightness_test)
+
+
+def _attaining(state: BoundState, outcome: Outcome | None) -> float:
+    """Return the cost at which a point closes the gap to the best bound or to this solve's estimate.
+
+    For a claim it is the cost of a counterexample.
+    """
+    if state.options.is_claim:
+        return -math.ulp(0.0)
+    bound = max(state.proved, outcome.estimate if outcome else -math.inf)
+    return bound + relative(CLOSING_SHARE * state.options.gap / 2, bound) if math.isfinite(bound) else bound
