@@ -43,7 +43,7 @@ class WordMoments(ABC):
 
     @abstractmethod
     def list_orbits(self, words: MonomialList, orbits: WordOrbits) -> None:
-        """Tell `orbits` all about the orbits of some words from `of_products`, if that is quicker than its own walks."""
+        """Tell `orbits` the whole orbits of some words from `of_products`, if that is quicker than its own walks."""
 
     def support_keys(self, table: MonomialList, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Return the indices of the products that do not vanish, and a hash key for each one's complex moment."""

@@ -43,6 +43,8 @@ FURTHER_LINKS = 2
 """Linked words are added up to so many degrees beyond the order."""
 SMALL_BASIS = 60
 """A dense relaxation on at most so many words takes milliseconds, so no sparse one is tried before it."""
+LARGE_BASIS = 500
+"""Term sparsity is weaker than the rest, so it is tried only if the dense relaxation has more words than this."""
 MOST_CANDIDATES = 300_000
 """A basis is listed only if it takes at most so many trials of a word, which is about two seconds of work."""
 MOST_ENTRIES_IN_FULL = 5_000_000
@@ -114,7 +116,7 @@ class WordPlanner:
         if dense.size > SMALL_BASIS:
             on_cliques = self._candidate(self._lowest, sparsity=(Correlative(),))
             firsts += [on_cliques] if len(self._cliques) > 1 else []
-            if self._lowest > 1:
+            if self._lowest > 1 and dense.size > LARGE_BASIS:
                 firsts.append(replace(on_cliques, size=on_cliques.size / 2, sparsity=(Correlative(), Chordal())))
         return (candidate for candidate in firsts if candidate.size < math.inf)
 
@@ -128,14 +130,16 @@ class WordPlanner:
             yield self._candidate(order, max(order, linked) + 1)
 
     def _candidate(self, order: int, linked: int = 0, sparsity: tuple[Pass, ...] = ()) -> _Candidate:
-        letters = self._algebra.generators(self._algebra.active_letters)
+        model = self._reduction(Recipe((Dense(),))).model
+        assert model.algebra is not None
+        letters = model.algebra.generators(model.algebra.active_letters)
         if sparsity:
             size = math.hypot(*(self._count(clique, order) for clique in self._cliques))
         else:
             size = self._count(letters, order)
         if linked and size < math.inf:
             try:
-                size += sum(len(word) > order for word in linked_words(self._reduced, letters, linked))
+                size += sum(len(word) > order for word in linked_words(model, letters, linked))
             except LimitError:
                 size = math.inf
         return _Candidate(size, order, linked, sparsity)
@@ -167,8 +171,8 @@ class WordPlanner:
     def _planned(self, candidate: _Candidate) -> PlannedLevel | None:
         """Compile a candidate, with symmetry if that is quicker, or return None if it cannot be solved in time."""
         settings, recipe = self._settings, self._recipe(candidate)
-        reduction = self._reduction(recipe)
-        compilation = run_pipeline(empty_ir(reduction.model, settings.limits), recipe.passes, recipe.order)
+        ir = empty_ir(self._reduction(recipe).model, settings.limits)
+        compilation = run_pipeline(ir, recipe.passes, recipe.order)
         entries = sum(map(predicted_entries, compilation.ir.blocks))
         levels = []
         if entries <= MOST_ENTRIES_IN_FULL:
@@ -180,8 +184,7 @@ class WordPlanner:
         may_gain = QUICK_SECONDS + reducing < min(in_full, settings.seconds_left) and len(candidate.sparsity) < 2
         if may_gain and self._has_useful_symmetry:
             recipe = replace(recipe, passes=(*recipe.passes, Symmetry()))
-            reduction = self._reduction(recipe)
-            levels.append(self._level(recipe, replace(recipe.compile(reduction.model, settings), reduction=reduction)))
+            levels.append(self._level(recipe, recipe.compile(self._reduction(recipe).model, settings)))
         return next((level for level in reversed(levels) if level.seconds <= settings.seconds_left), None)
 
     def _level(self, recipe: Recipe, compiled: CompiledRelaxation) -> PlannedLevel:

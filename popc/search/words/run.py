@@ -146,16 +146,14 @@ class WordRun:
         history.note_solve(RootSolve(recipe, outcome, (reduction,), is_chosen=not self._options.is_search))
         for phase, spent in outcome.seconds.items():
             history.seconds[phase] = history.seconds.get(phase, 0.0) + spent
-        sizes = Sizes.of(recipe, compiled.lowered)
+        sizes, used = Sizes.of(recipe, compiled.lowered), outcome.answer.solver
         proved = outcome.proved
         try:
             has_stalled = math.isfinite(before) and outcome.estimate <= before + outcome.doubt
             self._look_for_points(outcome, reduction, has_stalled=has_stalled)
             proved = max(proved, self._certified_further(recipe, outcome, reduction))
         finally:
-            history.note_level(
-                SolvedLevel(recipe, proved, stopwatch.read(), sizes, outcome.answer.solver, recipe.flags)
-            )
+            history.note_level(SolvedLevel(recipe, proved, stopwatch.read(), sizes, used, recipe.flags))
         if self._settings.progress:
             self._settings.progress(f"{recipe.flags}: {state.describe(proved)}")
 
