@@ -118,6 +118,7 @@ nav:
               - reference/api/solving.md
               - reference/api/results.md
               - reference/api/sos-programs.md
+              - reference/api/operators.md
               - reference/api/patterns.md
               - reference/api/copositivity.md
               - reference/api/plots.md

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from popc.ir.errors import LimitError as LimitError
     from popc.ir.errors import PopcError as PopcError
     from popc.ir.limits import Limits as Limits
+    from popc.operators import expect as expect
+    from popc.operators import positive as positive
+    from popc.operators import trace as trace
     from popc.problem import Problem as Problem
     from popc.problem import parse as parse
     from popc.problem import read as read
@@ -43,6 +46,7 @@ _HOMES = {
     "copositivity": ("Copositivity", "check_copositive", "is_cop_sos_convex"),
     "ir.errors": ("LimitError", "PopcError"),
     "ir.limits": ("Limits",),
+    "operators": ("expect", "positive", "trace"),
     "problem": ("Problem", "parse", "read"),
     "relaxation": ("Relaxation", "compile"),
     "result": ("Result",),

@@ -23,23 +23,30 @@ class Problem:
     """A polynomial optimization problem or a sums-of-squares program.
 
     Build one from SymPy expressions, or get one from `read` or `parse`. Coefficients are kept exactly, and a float
-    means the decimal that it prints as.
+    means the decimal that it prints as. A plain symbol is real. A symbol with `commutative=False` is a Hermitian
+    operator, and so is a `HermitianOperator`.
 
     Args:
         objective: A polynomial, or an expression with ratios, powers, `Abs`, `Min`, `Max`, `sin`, `cos` and `tan`.
             With None, any feasible point is sought.
-        constraints: SymPy relations, written with `<=`, `>=` or `sympy.Eq`.
+        constraints: SymPy relations, written with `<=`, `>=` or `sympy.Eq`, and operator inequalities from `positive`.
         bounds: One pair `(lower, upper)` for all variables, or a mapping to such pairs from symbols, `IndexedBase`
-            families or `MatrixSymbol`s. None stands for a missing end.
+            families or `MatrixSymbol`s. None stands for a missing end. An operator's bounds confine its spectrum.
         sense: "minimize" or "maximize".
-        binary: The symbols that are 0 or 1.
-        spin: The symbols that are -1 or 1.
+        binary: The symbols that are 0 or 1, and the operators that are projectors.
+        spin: The symbols that are -1 or 1, and the operators that square to 1.
         integer: The symbols that are whole numbers.
+        complex: The symbols that are complex numbers. Those that were made with `complex=True` need not be listed.
+        commuting: Tuples of operators, or of lists or `IndexedBase` families of them. Each operator commutes with those
+            in the other items of its tuple, as in `[(A, B)]` or `[([A1, A2], [B1, B2])]`. In a tuple of one list, its
+            operators commute with each other.
+        pauli: The triples `(X, Y, Z)` of operators that are the Pauli matrices of a qubit. A triple of equally long
+            lists, or of `IndexedBase` families, has a qubit for each index.
         variables: The symbols in the order that results should use. The default is the natural order of their names.
         decisions: The unknown numbers of a sums-of-squares program. Those from `unknown` need not be listed.
         nonnegative: The claims of a sums-of-squares program: polynomials that must be nonnegative on the whole domain,
             relations, or claims from `on`.
-        psd: Symmetric SymPy matrices that must be positive semidefinite.
+        psd: Symmetric or Hermitian SymPy matrices that must be positive semidefinite.
         patterns: Monomial patterns from `popc.patterns`, to add to the relaxation.
         sets: The sets of symbols on which the pass `copositive` builds its blocks, such as `[[x, y], [y, z]]`.
         limits: The limits on the size of the expanded problem.
@@ -62,6 +69,9 @@ class Problem:
         binary: Iterable[Any] = (),
         spin: Iterable[Any] = (),
         integer: Iterable[Any] = (),
+        complex: Iterable[Any] = (),
+        commuting: Iterable[Any] = (),
+        pauli: Iterable[Any] = (),
         variables: Iterable[Any] | None = None,
         decisions: Iterable[Any] = (),
         nonnegative: Iterable[Any] = (),
@@ -70,21 +80,24 @@ class Problem:
         sets: Iterable[Iterable[Any]] = (),
         limits: Limits | None = None,
     ) -> None:
-        from popc.grammar.sympy.reader import SympyReader
+        from popc.grammar.sympy.algebra_readers import read_arguments
+        from popc.grammar.sympy.arguments import ProblemArguments
 
-        kinds: dict[VariableKind, Any] = {"binary": binary, "spin": spin, "integer": integer, "decision": decisions}
-        self.model, self._given_symbols = SympyReader(limits or Limits()).model(
-            objective,
-            constraints,
-            {} if bounds is None else bounds,
-            sense,
-            kinds,
-            variables,
-            nonnegative,
-            psd,
-            patterns,
-            sets,
+        given = ProblemArguments(
+            objective=objective,
+            constraints=constraints,
+            bounds={} if bounds is None else bounds,
+            sense=sense,
+            kinds={"binary": binary, "spin": spin, "integer": integer, "decision": decisions, "complex": complex},
+            variables=variables,
+            nonnegative=nonnegative,
+            psd=psd,
+            patterns=patterns,
+            sets=sets,
+            commuting=commuting,
+            pauli=pauli,
         )
+        self.model, self._given_symbols = read_arguments(given, limits or Limits())
 
     @classmethod
     def from_model(cls, model: Model) -> Problem:

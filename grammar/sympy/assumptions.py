@@ -15,7 +15,7 @@ from popc.ir.errors import PopcError
 Facts = frozenset[tuple[str, bool]]
 
 SIGNS = ("nonnegative", "nonpositive", "zero")
-NOT_REAL = (("commutative", False), ("imaginary", True), ("infinite", True), ("real", False))
+NOT_REAL = (("imaginary", True), ("infinite", True), ("real", False))
 """The assumptions that rule out a real number. An error names the first that a symbol has."""
 TELLING = ("prime", "composite", "even", "odd", "irrational", "transcendental", "rational", "algebraic", "integer")
 """Assumptions from the narrowest to the widest, for guessing which one the user stated and which SymPy derived."""
@@ -28,6 +28,33 @@ class AssumedRange(NamedTuple):
     is_nonnegative: bool
     is_nonpositive: bool
     is_nonzero: bool
+
+
+def is_complex(symbol: Any) -> bool:
+    """Tell whether a symbol says that it is complex, and not that it is real."""
+    facts = symbol.assumptions0
+    return bool(facts.get("complex") and not facts.get("real"))
+
+
+def check_may_be_any_complex_number(symbol: Any) -> None:
+    """Refuse a complex symbol with further assumptions, by which SymPy may already have simplified."""
+    _check_has_no_more(symbol, _facts_of(complex=True), "a complex variable may be any complex number")
+
+
+def check_may_be_any_hermitian_operator(symbol: Any) -> None:
+    _check_has_no_more(symbol, _facts_of(commutative=False, hermitian=True), "an operator may be any Hermitian one")
+
+
+@cache
+def _facts_of(**stated: bool) -> Facts:
+    return frozenset(sympy.Dummy(**stated).assumptions0.items())
+
+
+def _check_has_no_more(symbol: Any, allowed: Facts, reason: str) -> None:
+    further = dict(symbol.assumptions0.items() - allowed)
+    if further:
+        name = next((name for name in ("real", "imaginary") if further.get(name)), None) or _as_stated(further)
+        raise PopcError(f"the symbol {symbol} has {name}={further[name]}, and {reason}")
 
 
 def range_of(symbol: Any) -> AssumedRange:
@@ -68,9 +95,7 @@ def _as_real(facts: dict[str, bool]) -> dict[str, bool]:
     """Add all that follows from being real, which a symbol is taken to be unless it says otherwise."""
     for name, value in NOT_REAL:
         if facts.get(name) is value and not facts.get("zero"):
-            raise PopcError(f"has {name}={value}, and popc's variables are real numbers, which commute")
-    if facts.get("complex") and not facts.get("real"):
-        raise PopcError("is complex, and popc's variables are real; write it as a + I*b, and take real parts")
+            raise PopcError(f"has {name}={value}, and a variable is real unless it is complex or an operator")
     try:
         return dict(sympy.Dummy(**{**facts, "real": True}).assumptions0)
     except ValueError:

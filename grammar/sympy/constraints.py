@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sympy
 from sympy.core.relational import Relational
@@ -12,7 +12,6 @@ from sympy.logic.boolalg import BooleanAtom
 
 from popc.grammar.shared import validation
 from popc.grammar.shared.expansion.sos.statements import as_claims
-from popc.grammar.shared.expansion.values import as_polynomial
 from popc.grammar.sympy import forms
 from popc.grammar.sympy.expressions import SympyExpressions
 from popc.grammar.sympy.sos_terms import On
@@ -59,16 +58,17 @@ class SympyConstraints:
             elif isinstance(relation, sympy.Eq) and (forms.is_matrix(relation.lhs) or forms.is_matrix(relation.rhs)):
                 yield from self._matrix_equations(relation.lhs, relation.rhs)
             elif isinstance(relation, sympy.Eq):
-                yield self._equation(relation.lhs, relation.rhs)
+                yield from self._related("equation", relation.lhs, relation.rhs)
             elif isinstance(relation, sympy.LessThan | sympy.GreaterThan):
-                yield GivenConstraint(
-                    Constraint("inequality", self._difference_of_sides(relation.gts, relation.lts)), relation
-                )
+                yield from self._related("inequality", relation.gts, relation.lts)
             else:
                 raise forms.not_a_constraint(relation)
 
-    def _equation(self, left: Any, right: Any) -> GivenConstraint:
-        return GivenConstraint(Constraint("equation", self._difference_of_sides(left, right)), (left, right))
+    def _related(self, kind: Literal["equation", "inequality"], above: Any, below: Any) -> Iterator[GivenConstraint]:
+        expressions = self._expressions
+        sides = expressions.side(above), expressions.side(below)
+        for excess in expressions.excesses(*sides, at=0, is_equation=kind == "equation"):
+            yield GivenConstraint(Constraint(kind, expressions.finished(excess, at=0)), (above, below))
 
     def _matrix_equations(self, left: Any, right: Any) -> Iterator[GivenConstraint]:
         """Yield an equation for each entry. A side that is no matrix is compared with every entry of the other."""
@@ -77,12 +77,7 @@ class SympyConstraints:
             raise PopcError(f"the sides of an equation have the shapes {left.shape} and {right.shape}")
         count = max(map(len, both))
         for above, below in zip(*(side * (count // len(side)) for side in both)):
-            yield self._equation(above, below)
-
-    def _difference_of_sides(self, above: Any, below: Any) -> Polynomial:
-        return as_polynomial(
-            self._expressions.difference(self._expressions.polynomial(above), self._expressions.polynomial(below), at=0)
-        )
+            yield from self._related("equation", above, below)
 
     def claims(self, nonnegative: Any) -> list[GivenConstraint]:
         return [claim for given in forms.listed(nonnegative) for claim in self._claim(given)]
@@ -115,7 +110,11 @@ class SympyConstraints:
             return replace(self.matrix(given.claim), is_claim=True, domain=self.domain(given))
         given = forms.explicit(given) if forms.is_matrix(given) else given
         rows = given.tolist() if hasattr(given, "tolist") else given
-        entries = [list(map(self._expressions.polynomial, forms.listed(row))) for row in forms.listed(rows)]
+        expressions = self._expressions
+        values = [list(map(expressions.value, forms.listed(row))) for row in forms.listed(rows)]
+        entries = [
+            [expressions.finished(entry, at=0) for entry in row] for row in expressions.real_matrix(values, at=0)
+        ]
         return MatrixConstraint(validation.symmetric(entries))
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Complex, Real
 from typing import Any
 
 import sympy
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from popc.grammar.shared.expansion import elementary
+from popc.grammar.sympy.operator_terms import StateFunctional
+from popc.grammar.sympy.sos_terms import On
 from popc.ir.errors import PopcError
 
 LONGEST_QUOTED_EXPRESSION = 80
@@ -19,6 +22,7 @@ SUGGESTED_DIGITS = 11
 """
 UNEVALUATED = (sympy.Sum, sympy.Product, sympy.Derivative, sympy.Integral, sympy.Subs)
 OF_A_MATRIX = (sympy.Trace, sympy.Determinant)
+COMPLEX_FUNCTIONS = (sympy.conjugate, sympy.re, sympy.im)
 
 
 def quoted(given: Any) -> str:
@@ -32,6 +36,49 @@ def is_symbol(given: Any) -> bool:
 
 def is_matrix(given: Any) -> bool:
     return isinstance(given, sympy.MatrixBase | sympy.MatrixExpr)
+
+
+def is_quantum(given: Any) -> bool:
+    """Tell whether an object is from `sympy.physics.quantum`, without importing that, which is slow."""
+    return "sympy.physics.quantum" in sys.modules and any(
+        base.__module__.startswith("sympy.physics.quantum") for base in type(given).__mro__
+    )
+
+
+def is_hermitian_operator(given: Any) -> bool:
+    return is_quantum(given) and isinstance(given, sys.modules["sympy.physics.quantum"].HermitianOperator)
+
+
+def is_operator(given: Any) -> bool:
+    """Tell whether this is a noncommuting symbol, a family of them, or a `HermitianOperator`."""
+    if isinstance(given, sympy.Symbol | sympy.Indexed | sympy.IndexedBase):
+        return not given.is_commutative
+    return is_hermitian_operator(given)
+
+
+def has_operator(given: Any) -> bool:
+    """Tell whether an operator occurs anywhere in an expression, a relation or a collection of them."""
+    waiting = [given]
+    while waiting:
+        part = waiting.pop()
+        if is_operator(part):
+            return True
+        if isinstance(part, On):
+            waiting += [part.claim, part.domain]
+        elif isinstance(part, Mapping):
+            waiting += part.items()
+        elif isinstance(part, sympy.Basic):
+            waiting += part.args
+        elif isinstance(part, Iterable | sympy.MatrixBase) and not isinstance(part, str | bytes):
+            waiting += part.tolist() if hasattr(part, "tolist") else part
+    return False
+
+
+def needs_algebra(given: Any) -> bool:
+    """Tell whether this is a number, a function or an operator that a problem in real variables does not have."""
+    is_complex_number = given is sympy.I or (isinstance(given, Complex) and not isinstance(given, Real))
+    is_function = isinstance(given, (*COMPLEX_FUNCTIONS, sympy.adjoint, StateFunctional))
+    return is_complex_number or is_function or is_quantum(given)
 
 
 def family_of(symbol: Any) -> Any:

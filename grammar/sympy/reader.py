@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -17,6 +17,7 @@ from popc.grammar.shared.expansion.sos.statements import StatementClassifier, ch
 from popc.grammar.shared.expansion.values import Value
 from popc.grammar.shared.lifting.problem import lifted
 from popc.grammar.sympy import forms
+from popc.grammar.sympy.arguments import ProblemArguments
 from popc.grammar.sympy.assumptions import range_of
 from popc.grammar.sympy.constraints import GivenConstraint, SympyConstraints, has_own_domain
 from popc.grammar.sympy.expressions import SympyExpressions
@@ -25,7 +26,7 @@ from popc.grammar.sympy.sos_terms import Coefficient, On
 from popc.grammar.sympy.variables import SympyVariables
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, Model, Pattern, Unknown, Variable, VariableKind, VariableSet
+from popc.ir.model import Constraint, Model, Pattern, Unknown, Variable, VariableSet
 from popc.ir.polynomial import Polynomial
 from popc.ir.reading import Reading
 
@@ -37,18 +38,20 @@ def _check_sense_and_bounds(sense: Any, bounds: Any) -> None:
         raise PopcError("bounds is one pair for all variables, or maps each symbol to a pair, as in {x: (0, 1)}")
 
 
-def _final_order(variables: Sequence[Variable], listed: list[int] | None) -> list[int]:
-    """Order the variables: those that the user listed, then the others in natural order.
+class DraftProblem(NamedTuple):
+    """A problem whose arguments have all been expanded, with its variables in the order in which they were met."""
 
-    Only decisions may go unlisted.
-    """
-    first = listed or []
-    others = sorted(range(len(first), len(variables)), key=lambda number: validation.natural(variables[number].name))
-    if listed is not None:
-        for number in others:
-            if variables[number].kind != "decision":
-                raise PopcError(f"{variables[number].name} is in the problem but not among its variables")
-    return first + others
+    model: Model
+    stated: Sequence[GivenConstraint]
+    matrices: Sequence[Any]
+    """The matrices as the user gave them."""
+    declared: SympyVariables
+    listed: list[int] | None
+    """The numbers of the symbols in the argument `variables`, if that was given."""
+    symbols_by_name: dict[str, Any]
+
+    def with_irrational_bounds(self, model: Model) -> Model:
+        return replace(model, constraints=(*model.constraints, *self.declared.irrational_bounds))
 
 
 class SympyReader(SympyExpressions):
@@ -61,31 +64,28 @@ class SympyReader(SympyExpressions):
         self._states_program = False
         """Whether the other arguments already make it one."""
 
-    def model(
-        self,
-        objective: Any,
-        constraints: Any,
-        bounds: Any,
-        sense: Any,
-        kinds: Mapping[VariableKind, Any],
-        variables: Any,
-        nonnegative: Any,
-        psd: Any,
-        patterns: Any,
-        sets: Any,
-    ) -> tuple[Model, dict[str, Any]]:
-        """Return the model, in the order of `variables` or else in natural order, and the user's symbols by name.
+    def model(self, given: ProblemArguments) -> tuple[Model, dict[str, Any]]:
+        """Return the model, in the order of `variables` or else in natural order, and the user's symbols by name."""
+        draft = self._draft(given)
+        model = draft.model
+        validation.check_patterns(model, self.limits)
+        if model.is_sos_program:
+            model = self._as_program(model, draft.stated, draft.matrices, draft.declared)
+        decisions = forms.entries(given.kinds["decision"])
+        if decisions or model.is_sos_program:
+            check_no_claim_was_lost(model, decisions, self.symbols)
+        arrange = partial(self._in_final_order, listed=draft.listed)
+        return lifted(self, draft.with_irrational_bounds(model), arrange), draft.symbols_by_name
 
-        The arguments are those of `popc.Problem`, with the lists of binary, integer and other symbols in `kinds`.
-        """
-        _check_sense_and_bounds(sense, bounds)
-        # The listed variables are met first, so they get the first numbers.
-        listed = None if variables is None else self.distinct_numbers(variables)
-        kinds = {kind: forms.entries(symbols) for kind, symbols in kinds.items()}
+    def _draft(self, given: ProblemArguments) -> DraftProblem:
+        _check_sense_and_bounds(given.sense, given.bounds)
+        listed = None if given.variables is None else self.distinct_numbers(given.variables)
+        kinds = {kind: forms.entries(symbols) for kind, symbols in given.kinds.items()}
         declared = SympyVariables(self, kinds)
 
         # Whether this is a program decides how a ratio is read, and so must be known before any expression is.
-        constraints, nonnegative = list(forms.listed(constraints)), list(forms.listed(nonnegative))
+        objective, psd = given.objective, given.psd
+        constraints, nonnegative = list(forms.listed(given.constraints)), list(forms.listed(given.nonnegative))
         given_matrices = [psd] if forms.is_matrix(psd) else list(forms.listed(psd))
         self._given = [objective, constraints, given_matrices]
         self._states_program = bool(nonnegative or kinds["decision"])
@@ -98,33 +98,54 @@ class SympyReader(SympyExpressions):
         # The variables are built last, when every symbol has been met.
         model = Model(
             objective=polynomial,
-            sense=sense,
+            sense=given.sense,
             constraints=tuple(constraint for constraint, _ in stated),
             matrices=matrices,
             summands=tuple(summands),
-            patterns=tuple(map(self._pattern, forms.listed(patterns))),
-            sets=tuple(map(self._set, forms.listed(sets))),
+            patterns=tuple(map(self._pattern, forms.listed(given.patterns))),
+            sets=tuple(map(self._set, forms.listed(given.sets))),
             unknowns=self._unknowns(),
-            variables=declared.variables(bounds),
+            variables=declared.variables(given.bounds),
             rounded=self.rounded,
-            reading=Reading(remarks=(*relations.remarks, *declared.remarks())),
+            reading=Reading(remarks=(*relations.remarks, *declared.remarks(), *self._remarks())),
         )
 
-        validation.check_patterns(model, self.limits)
-        if model.is_sos_program:
-            model = self._as_program(model, stated, given_matrices, declared)
-        elif objective is None and not model.is_constrained:
+        if objective is None and not (model.is_constrained or model.is_sos_program):
             raise PopcError("the problem has no objective and no constraint")
-        if kinds["decision"] or model.is_sos_program:
-            check_no_claim_was_lost(model, kinds["decision"], self.symbols)
         by_name = {variable.name: symbol for variable, symbol in zip(model.variables, self.symbols)}
-        model = replace(model, constraints=(*model.constraints, *declared.irrational_bounds))
-        return lifted(self, model, partial(self._in_final_order, listed=listed)), by_name
+        return DraftProblem(model, stated, given_matrices, declared, listed, by_name)
+
+    def _remarks(self) -> Iterator[str]:
+        """Yield the remarks on the expressions. A problem in real variables has none."""
+        yield from ()
 
     def _in_final_order(self, model: Model, listed: list[int] | None) -> Model:
         """Reorder the user's variables. Those of ratios and functions stay last."""
         own = len(self.symbols)
-        return model.reordered([*_final_order(model.variables[:own], listed), *range(own, len(model.variables))])
+        return model.reordered([*self._final_order(model.variables[:own], listed), *range(own, len(model.variables))])
+
+    def _final_order(self, variables: Sequence[Variable], listed: list[int] | None) -> list[int]:
+        """Order the variables: those that the user listed, then the others in natural order, each with its companions.
+
+        Only decisions may go unlisted.
+        """
+
+        def with_companions(numbers: Iterable[int]) -> dict[int, None]:
+            return dict.fromkeys(each for number in numbers for each in self.companions.get(number, [number]))
+
+        first = with_companions(listed or [])
+        symbols = list(self.symbols)
+        names = {
+            number: forms.name_of(symbols[number]) if number in self.letters else variable.name
+            for number, variable in enumerate(variables)
+            if number not in first and self.companions.get(number, [number])[0] == number
+        }
+        others = sorted(names, key=lambda number: validation.natural(names[number]))
+        if listed is not None:
+            for number in others:
+                if variables[number].kind != "decision":
+                    raise PopcError(f"{names[number]} is in the problem but not among its variables")
+        return [*first, *with_companions(others)]
 
     # Sums-of-squares programs
 
@@ -198,4 +219,5 @@ class SympyReader(SympyExpressions):
     def _set(self, symbols: Any) -> VariableSet:
         if isinstance(symbols, sympy.Expr):
             raise PopcError("sets is a list of sets of symbols, as in [[x, y], [y, z]]")
-        return tuple(sorted(map(self.number_of, forms.listed(symbols))))
+        numbers = map(self.number_of, forms.listed(symbols))
+        return tuple(sorted(each for number in numbers for each in self.companions.get(number, [number])))

@@ -19,12 +19,18 @@ from popc.grammar.sympy import forms
 from popc.grammar.sympy.assumptions import AssumedRange, range_of
 from popc.grammar.sympy.expressions import SympyExpressions
 from popc.grammar.sympy.sos_terms import Coefficient
+from popc.ir.algebra.words import OPERATOR_KINDS
 from popc.ir.errors import PopcError
 from popc.ir.model import Constraint, Variable, VariableKind
 
 UNBOUNDED = (None, None)
 MOST_NAMES_IN_A_REMARK = 5
 SAME_NAME = "two different symbols have the same name, {}; they may differ in their assumptions"
+
+
+def some_names(names: Sequence[str]) -> str:
+    more = " and others" if len(names) > MOST_NAMES_IN_A_REMARK else ""
+    return ", ".join(names[:MOST_NAMES_IN_A_REMARK]) + more
 
 
 class SympyVariables:
@@ -39,9 +45,7 @@ class SympyVariables:
 
     def remarks(self) -> Iterator[str]:
         if self._closed:
-            names = ", ".join(self._closed[:MOST_NAMES_IN_A_REMARK])
-            more = " and others" if len(self._closed) > MOST_NAMES_IN_A_REMARK else ""
-            yield f"popc has no strict bounds, so it lets {names}{more} be 0 too"
+            yield f"popc has no strict bounds, so it lets {some_names(self._closed)} be 0 too"
 
     def _kind_of(self, symbol: Any) -> VariableKind:
         if isinstance(symbol, Coefficient):
@@ -117,14 +121,26 @@ class SympyVariables:
         ends = list(forms.listed(bounds))
         if len(ends) != 2 or isinstance(bounds, Set | sympy.FiniteSet):
             raise PopcError(f"the bounds of {symbol} must be a pair (lower, upper)")
+        stated = [self._bound(ends[0], infinite=-math.inf)], [self._bound(ends[1], infinite=math.inf)]
+        if letter := self._expressions.letters.get(self._expressions.symbols[symbol]):
+            return self._letter(symbol, letter, *stated)
         assumed = range_of(symbol)
         kind = _with_assumed_integrality(symbol, kind) if assumed.is_integer else kind
-        stated = [self._bound(ends[0], infinite=-math.inf)], [self._bound(ends[1], infinite=math.inf)]
         lower, upper = _within_assumed_sign(validation.rational_range(*stated), assumed, kind)
         variable = validation.variable(forms.name_of(symbol), lower, upper, kind)
         self.irrational_bounds += validation.irrational_bounds(self._expressions.symbols[symbol], variable, *stated)
         if assumed.is_nonzero and _may_be_zero(variable):
             self._allow_zero(variable, has_sign=assumed.is_nonnegative or assumed.is_nonpositive)
+        return variable
+
+    def _letter(self, symbol: Any, letter: Variable, lowers: list[Real | None], uppers: list[Real | None]) -> Variable:
+        """Give an operator its bounds. A letter that is no operator stands for a complex symbol, or a part of one."""
+        kind = letter.kind if letter.kind in OPERATOR_KINDS else "complex"
+        validation.check_takes_bounds(forms.name_of(symbol), kind, [*lowers, *uppers])
+        variable = validation.variable(letter.name, *validation.rational_range(lowers, uppers), letter.kind)
+        self.irrational_bounds += validation.irrational_bounds(
+            self._expressions.symbols[symbol], variable, lowers, uppers
+        )
         return variable
 
     def _allow_zero(self, variable: Variable, *, has_sign: bool) -> None:

@@ -14,9 +14,8 @@ def is_commutation(scope: WordExpressions, node: Node) -> bool:
     if node[KIND] not in ("call", "generator"):
         return False
     _, _, function, *_ = node
-    return function.value.lower() == "commute" and not (
-        function.value in scope.families or scope.is_data(function.value)
-    )
+    is_taken = function.value in scope.families or scope.is_data(function.value)
+    return function.value.lower() == "commute" and not is_taken
 
 
 def run_commutation(scope: WordExpressions, node: Node) -> None:

@@ -8,17 +8,17 @@ from popc.grammar.read import parse_model
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[(name, False) for name in ("commutative", "real", "integer")],
+        *[(name, False) for name in ("real", "integer")],
         *[(name, True) for name in ("imaginary", "infinite", "rational", "irrational", "transcendental")],
         *[(name, True) for name in ("prime", "composite", "even", "odd", "polar")],
     ],
 )
 def test_what_popc_cannot_keep_is_refused_by_name(name, value):
-    with pytest.raises(popc.PopcError, match=f"the symbol A (has {name}={value}|is complex)"):
+    with pytest.raises(popc.PopcError, match=f"the symbol A has {name}={value}"):
         popc.Problem(nonnegative=[sympy.Symbol("A", **{name: value}) ** 2 + 1])
 
 
-@pytest.mark.parametrize("assumption", ["complex", "algebraic", "antihermitian", "noninteger", "nonzero"])
+@pytest.mark.parametrize("assumption", ["algebraic", "antihermitian", "noninteger", "nonzero"])
 @pytest.mark.parametrize("make", [sympy.Symbol, sympy.Dummy, lambda name, **facts: sympy.IndexedBase(name, **facts)[1]])
 def test_any_kind_of_symbol_is_refused(make, assumption):
     with pytest.raises(popc.PopcError, match=r"the symbol _?A"):

@@ -145,7 +145,7 @@ def test_integer_symbols():
     [
         (sympy.log(2) * x, r"log\(2\) is an irrational constant.*0\.693147"),
         (x**sympy.pi, "an exponent must be rational"),
-        (sympy.I * x, "not a polynomial with real coefficients"),
+        (sympy.I * x, "not real-valued"),
         (sympy.Derivative(sympy.Function("f")(x), x), "not a polynomial"),
         (sympy.MatrixSymbol("m", 2, 2), "is a matrix, where one polynomial is needed"),
         (sympy.Trace(sympy.MatrixSymbol("m", sympy.Symbol("n"), sympy.Symbol("n"))), "needs numbers for its shape"),
