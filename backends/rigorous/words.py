@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from popc.backends.native import kernels
+from popc.backends.native.kernels import call
 from popc.backends.native.structs import NONE, SCRATCH_ARRAYS, WordRules, WordTable
 from popc.ir.algebra.arrays import spans, starts
 from popc.ir.algebra.monomials import Interner, MonomialList
@@ -101,7 +101,7 @@ class WordKernel(WordMoments):
         distinct.starts[: len(known) + 1] = starts(known.degrees)
         distinct.letters[: len(known.variables)] = known.variables
         numbers, signs = np.empty(count, np.int64), np.empty(count, np.int8)
-        found = kernels.call(
+        found = call(
             "distinct_moments",
             self._rules,
             WordTable(starts=starts(table.degrees), letters=letters),

@@ -14,6 +14,7 @@ from itertools import combinations
 from math import comb
 
 from popc.ir.algebra.permutations import Orbits, PermutationGroup, SignedPermutation
+from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.polynomial import Monomial, Polynomial, times
 from popc.ir.runtime import prices
 
@@ -91,7 +92,7 @@ class OrbitsByMeasure(MonomialOrbits):
     A monomial's first variable beyond those of the group names its measure.
     """
 
-    def __init__(self, group: PermutationGroup, of_measures: Mapping[int, MonomialOrbits]) -> None:
+    def __init__(self, group: PermutationGroup, of_measures: Mapping[int, MonomialOrbits | WordOrbits]) -> None:
         super().__init__(group)
         self._of_measures = of_measures
 

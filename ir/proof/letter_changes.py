@@ -51,7 +51,7 @@ def _solved_equation(reduction: Reduction) -> tuple[int, Polynomial] | None:
         if free and all(algebra.kinds[letter] == "complex" for letter in letters):
             letter = free[-1]
             slope = Polynomial({word[1:]: value for word, value in equation.terms.items() if word[:1] == (letter,)})
-            inverse = algebra.adjoint(slope) * (1 / sum(part * part for part in slope.terms.values()))
+            inverse = algebra.adjoint(slope) * (1 / algebra.multiply(algebra.adjoint(slope), slope).coefficient())
             return letter, Polynomial.monomial((letter,)) - algebra.multiply(inverse, equation)
     return None
 

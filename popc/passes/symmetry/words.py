@@ -72,7 +72,7 @@ class _Encoding:
 
     def _orientation(self, x: int) -> Polynomial:
         """Return i times the alternating sum of the orders of X, Y and Z. To keep that is to keep X Y = i Z."""
-        terms = {}
+        terms: dict[Monomial, Rational] = {}
         for first, second, third in permutations(range(len(PAULI_KINDS))):
             is_cyclic = second == (first + 1) % len(PAULI_KINDS)
             terms[x + first, x + second, x + third, len(self._algebra.kinds) - 1] = Rational(1 if is_cyclic else -1)

@@ -176,9 +176,7 @@ class WordPlanner:
         entries = sum(map(predicted_entries, compilation.ir.blocks))
         levels = []
         if entries <= MOST_ENTRIES_IN_FULL:
-            levels.append(
-                self._level(recipe, replace(with_generated_blocks(compilation, settings), reduction=reduction))
-            )
+            levels.append(self._level(recipe, with_generated_blocks(compilation, settings)))
         in_full = levels[0].seconds if levels else math.inf
         reducing = SECONDS_PER_REDUCED_ENTRY * entries
         may_gain = QUICK_SECONDS + reducing < min(in_full, settings.seconds_left) and len(candidate.sparsity) < 2
@@ -190,9 +188,8 @@ class WordPlanner:
     def _level(self, recipe: Recipe, compiled: CompiledRelaxation) -> PlannedLevel:
         shape = shape_of(compiled.lowered.program)
         is_first_order = self._solver == "admm" or (self._solver == "auto" and shape.starts_with_admm)
-        return PlannedLevel(
-            recipe, compiled, ADMM_CAUTION * shape.admm_seconds if is_first_order else shape.ipm_seconds
-        )
+        seconds = ADMM_CAUTION * shape.admm_seconds if is_first_order else shape.ipm_seconds
+        return PlannedLevel(recipe, replace(compiled, reduction=self._reduction(recipe)), seconds)
 
     def _reduction(self, recipe: Recipe) -> Reduction:
         """Reduce the model for a recipe. Only its sparsity and its symmetry make a difference to that."""

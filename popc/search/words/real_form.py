@@ -48,7 +48,7 @@ class RealFormRun:
 
     def __init__(self, model: Model, options: Options, settings: Settings, compiled: CompiledRelaxation | None) -> None:
         self._model, self._real, self._gap = model, real_form(model), options.gap
-        passes = options.recipe and on_real_form(options.recipe).passes
+        passes = on_real_form(options.recipe).passes if options.recipe else None
         self._run = OptimizationTask(self._real).start(replace(options, passes=passes), settings, compiled)
 
     def run(self) -> None:

@@ -49,9 +49,8 @@ class WordRun:
         assert model.algebra is not None
         self._model, self._options, self._compiled = model, options, compiled
         self._settings = options.tuned(settings) if options.is_search else settings
-        self._state = (OperatorState if model.algebra.has_operators else ComplexState)(
-            model, options, settings.deadline
-        )
+        state_class = OperatorState if model.algebra.has_operators else ComplexState
+        self._state = state_class(model, options, settings.deadline)
         self._history = SearchHistory(self._state)
         self._chosen_sizes = Sizes(options.recipe.pipeline) if options.recipe else None
         self._last: Outcome | None = None

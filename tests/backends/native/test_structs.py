@@ -19,7 +19,7 @@ from popc.backends.ipm.large import blocks, dense, lanczos
 from popc.backends.native import build, cancellation, kernels, structs
 from popc.backends.native.structs import Record
 from popc.backends.nodes import admm, tabu, triangles
-from popc.backends.rigorous import propagation
+from popc.backends.rigorous import propagation, words
 from popc.backends.rigorous import safe_bound as node_rows
 from popc.backends.settings import Settings
 from popc.backends.sparsity.chordal_extension import extension_cliques
@@ -155,6 +155,7 @@ def calls():
             blocks,
             dense,
             lanczos,
+            words,
         ):
             patch.setattr(module, "call", recording)
         for intensity in (0, np.inf):
@@ -164,6 +165,7 @@ def calls():
         inside_hull(sparse.csr_array(np.eye(2)), sparse.csr_array(np.ones((1, 2))))
         extension_cliques(3, [(0, 1), (1, 2)], keeps_chordal=True)
         popc.solve(popc.parse(dense_max_cut(30)), keep_certificate=False)
+        popc.compile(popc.parse("operator A, B spin\ncommute(A, B)\nminimize A*B"), "dense")
     # The loader makes the first of these itself, and only a child process makes the second.
     return [*made, ("widest_vector", ()), ("end_with_parent", (1,))]
 
