@@ -6,6 +6,8 @@ The argument is about one feasible point, which may be any. A `State` holds what
 problem states. Each step of a proof adds to that, or sets aside a case in which it can bound the cost, or changes the
 coordinates. A term is a polynomial that is nonnegative at the point, so the cost less some terms is at most the cost,
 and interval arithmetic on that difference ends the proof. Each rule is one function, which says why it is sound.
+
+A problem in complex variables or operators has rules of its own, in `words/`.
 """
 
 from __future__ import annotations
@@ -20,11 +22,13 @@ from popc.certificates.checker.arithmetic import INFINITY, Extended, Rejected, n
 from popc.certificates.checker.programs import check_program, is_program
 from popc.certificates.checker.state import Json, State, cost_sign, entrywise
 from popc.certificates.checker.steps import prove
+from popc.certificates.checker.words.state import has_words
+from popc.certificates.checker.words.steps import prove_in_words
 
 __all__ = ["FORMAT", "MALFORMED", "Json", "State", "check", "digest", "fingerprint", "prove"]
 
 FORMAT = "popc-certificate"
-VERSIONS = (1, 2, 3, 4)
+VERSIONS = (1, 2, 3, 4, 5)
 LONGEST_ERROR = 80
 """The characters of Python's own message that a rejection repeats, since it may quote the file."""
 MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError, RecursionError)
@@ -71,6 +75,8 @@ def fingerprint(problem: Json) -> str:
         ordered["matrix claims"] = [
             [entrywise(sorted, matrix), sorted(map(_in_order, domain))] for matrix, domain in problem["matrix claims"]
         ]
+    if "expectations" in problem:
+        ordered["expectations"] = sorted(map(_in_order, problem["expectations"]))
     if "powers" in problem:
         ordered["powers"] = sorted(
             [[sorted(terms), exponent] for terms, exponent in each] for each in problem["powers"]
@@ -86,4 +92,5 @@ def _in_order(constraint: list[Any]) -> list[Any]:
 def _check_lower_bound(problem: Json, certificate: Json, claimed_cost: Extended) -> None:
     """No feasible point costs less than is claimed. Where the claim is infinite, there is no such point at all."""
     (proof,) = certificate["proofs"]
-    require(prove(State.of(problem), proof) >= claimed_cost, "it proves less than the bound that it claims")
+    proved = prove_in_words(problem, proof) if has_words(problem) else prove(State.of(problem), proof)
+    require(proved >= claimed_cost, "it proves less than the bound that it claims")

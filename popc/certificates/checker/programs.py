@@ -12,6 +12,8 @@ from popc.certificates.checker import arithmetic as ar
 from popc.certificates.checker.arithmetic import INFINITY, Extended, Poly, number, require
 from popc.certificates.checker.state import Json, Matrix, State, entrywise
 from popc.certificates.checker.steps import prove
+from popc.certificates.checker.words.state import WordState, has_words
+from popc.certificates.checker.words.steps import prove_in_words
 
 
 def is_program(problem: Json) -> bool:
@@ -23,14 +25,34 @@ def is_program(problem: Json) -> bool:
 
 def check_program(problem: Json, certificate: Json, claimed_cost: Extended) -> None:
     """The decisions meet their constraints, make each claim hold on the domain, and cost no more than is claimed."""
+    cost = _cost_in_words(problem, certificate) if has_words(problem) else _cost_at_decisions(problem, certificate)
+    require(ar.finite(claimed_cost) and cost <= claimed_cost, "its decisions do not attain the bound")
+
+
+def _cost_in_words(problem: Json, certificate: Json) -> fmpq:
+    """Check a program in words, which has no decisions. Each claim, as the cost on its domain, has the bound 0."""
+    program = WordState.of(problem)
+    require(certificate["decisions"] == [] and "matrix claims" not in problem, "a program in words has only claims")
+    known = program.constraints
+    for condition in [*known.inequalities, *known.equations, *(ar.scale(h, -1) for h in known.equations)]:
+        require(set(condition) != {()} or ar.constant_term(condition) > 0, "the decisions violate a constraint")
+    shared = [constraint for constraint in problem["constraints"] if constraint[0] != "nonnegative"]
+    claims = [(terms, own) for kind, terms, *own in problem["constraints"] if kind == "nonnegative"]
+    for (claim, own), proof in zip(claims, certificate["proofs"], strict=True):
+        minimization = {**problem, "sense": "minimize", "objective": claim, "constraints": shared + own}
+        require(prove_in_words(minimization, proof) >= 0, "a polynomial is not proved nonnegative")
+    return _as_constant(program.cost)
+
+
+def _cost_at_decisions(problem: Json, certificate: Json) -> fmpq:
+    """Check a program in real variables, and return the cost of its decisions."""
     program = State.of(problem)
     decisions = _read_decisions(program, certificate)
     images = _images_at(program, decisions)
     domain = _domain(program, decisions, images)
     _check_conditions(program, domain, decisions)
     _check_claims(problem, certificate, program, domain, images)
-    cost = _as_constant(ar.substitute(program.cost, images))
-    require(ar.finite(claimed_cost) and cost <= claimed_cost, "its decisions do not attain the bound")
+    return _as_constant(ar.substitute(program.cost, images))
 
 
 def _read_decisions(program: State, certificate: Json) -> dict[int, fmpq]:

@@ -29,10 +29,10 @@ def symmetry(state: State, step: Json) -> None:
     """
     generators = [_read_generator(state, moves) for moves in step["generators"]]
     require(all(_image(each, state.cost) == state.cost for each in generators), "a generator changes the cost")
-    moving = _by_variable(generators)
-    state.inequalities = _closed_part(state.inequalities, moving, lambda g: [g], _image, ar.key)
-    state.matrices = _closed_part(state.matrices, moving, _entries, _image_of_matrix, _key_of_matrix)
-    state.powers = _closed_part(state.powers, moving, _operands, _image_of_power, _key_of_power)
+    moving = by_variable(generators)
+    state.inequalities = closed_part(state.inequalities, moving, lambda g: [g], _image, ar.key)
+    state.matrices = closed_part(state.matrices, moving, _entries, _image_of_matrix, _key_of_matrix)
+    state.powers = closed_part(state.powers, moving, _operands, _image_of_power, _key_of_power)
     _widen_the_box(state, generators)
     state.forget_derived()
     state.generators = generators
@@ -45,7 +45,7 @@ def order(state: State, step: Json) -> None:
     """
     leader = ar.single_variable(state.variable(step["leader"]))
     (monomial,) = leader
-    signs, is_negated = _orbit(monomial, _by_variable(state.generators))
+    signs, is_negated = orbit(monomial, by_variable(state.generators))
     for member, sign in signs.items():
         for each in (sign, -sign) if is_negated else (sign,):
             state.assume(ar.subtract(leader, {member: fmpq(each)}))
@@ -56,13 +56,13 @@ def averaged(state: State, polynomial: Poly) -> Poly:
 
     The monomials of an orbit have the same mean, up to sign. That mean is zero if some element negates them.
     """
-    moving = _by_variable(state.generators)
+    moving = by_variable(state.generators)
     waiting = dict(polynomial)
     terms = []
     listed = 0
     for monomial in polynomial:
         if monomial in waiting:
-            signs, is_negated = _orbit(monomial, moving)
+            signs, is_negated = orbit(monomial, moving)
             listed += len(signs)
             require(listed <= MOST_ORBIT_MEMBERS, "its orbits are too large")
             total = sum((waiting.pop(member) * sign for member, sign in signs.items() if member in waiting), fmpq(0))
@@ -73,16 +73,23 @@ def averaged(state: State, polynomial: Poly) -> Poly:
 
 def _read_generator(state: State, moves: Iterable[Any]) -> Generator:
     """A signed permutation. It must keep the kind of each variable, and so the rules by which powers are reduced."""
-    generator = {state.variable(variable): (state.variable(image), sign) for variable, image, sign in moves}
-    require({image for image, _ in generator.values()} == generator.keys(), "a generator is not a permutation")
+    generator = read_permutation(state.variable, moves)
     for variable, (image, sign) in generator.items():
-        require(type(sign) is int and sign in (1, -1), "a generator has a sign other than 1 and -1")
         keeps_kind = state.kinds[variable] == state.kinds[image] and (sign == 1 or state.kinds[image] != "binary")
         require(keeps_kind, "a generator changes the kind of a variable")
     return generator
 
 
-def _by_variable(generators: list[Generator]) -> dict[int, dict[int, Generator]]:
+def read_permutation(read_variable: Callable[[Any], int], moves: Iterable[Any]) -> Generator:
+    """The signed permutation of a list of [variable, image, sign]."""
+    generator = {read_variable(variable): (read_variable(image), sign) for variable, image, sign in moves}
+    require({image for image, _ in generator.values()} == generator.keys(), "a generator is not a permutation")
+    for _, sign in generator.values():
+        require(type(sign) is int and sign in (1, -1), "a generator has a sign other than 1 and -1")
+    return generator
+
+
+def by_variable(generators: list[Generator]) -> dict[int, dict[int, Generator]]:
     """The generators that change each variable, by their numbers."""
     moving: dict[int, dict[int, Generator]] = defaultdict(dict)
     for place, generator in enumerate(generators):
@@ -91,19 +98,26 @@ def _by_variable(generators: list[Generator]) -> dict[int, dict[int, Generator]]
     return moving
 
 
-def _touching(variables: Iterable[int], moving: dict[int, dict[int, Generator]]) -> Iterable[Generator]:
+def touching(variables: Iterable[int], moving: dict[int, dict[int, Generator]]) -> Iterable[Generator]:
+    """The generators that change any of these variables."""
     found: dict[int, Generator] = {}
     for variable in variables:
         found |= moving[variable]
     return found.values()
 
 
-def _signed_image(generator: Generator, monomial: Monomial) -> tuple[Monomial, int]:
+def signed_letters(generator: Generator, monomial: Monomial) -> tuple[Monomial, int]:
+    """The images of a product's variables, in the same order, and the product of their signs."""
     images, sign = [], 1
     for variable in monomial:
         image, flip = generator.get(variable, (variable, 1))
         images.append(image)
         sign *= flip
+    return tuple(images), sign
+
+
+def _signed_image(generator: Generator, monomial: Monomial) -> tuple[Monomial, int]:
+    images, sign = signed_letters(generator, monomial)
     return tuple(sorted(images)), sign
 
 
@@ -115,14 +129,14 @@ def _image(generator: Generator, polynomial: Poly) -> Poly:
     return terms
 
 
-def _orbit(start: Monomial, moving: dict[int, dict[int, Generator]]) -> tuple[dict[Monomial, int], bool]:
+def orbit(start: Monomial, moving: dict[int, dict[int, Generator]]) -> tuple[dict[Monomial, int], bool]:
     """The images of a monomial, each with the sign with which it was reached, and whether one has both signs."""
     signs = {start: 1}
     members = [start]
     is_negated = False
     for member in members:
         require(len(members) <= MOST_ORBIT_MEMBERS, "its orbits are too large")
-        for generator in _touching(member, moving):
+        for generator in touching(member, moving):
             image, flip = _signed_image(generator, member)
             if image not in signs:
                 signs[image] = signs[member] * flip
@@ -131,7 +145,7 @@ def _orbit(start: Monomial, moving: dict[int, dict[int, Generator]]) -> tuple[di
     return signs, is_negated
 
 
-def _closed_part(
+def closed_part(
     facts: list[Fact],
     moving: dict[int, dict[int, Generator]],
     polynomials_of: Callable[[Fact], Iterable[Poly]],
@@ -142,7 +156,7 @@ def _closed_part(
     keys = list(map(key_of, facts))
     sources = defaultdict(list)
     for fact, key in zip(facts, keys):
-        for generator in _touching(ar.variables_of(polynomials_of(fact)), moving):
+        for generator in touching(ar.variables_of(polynomials_of(fact)), moving):
             image = image_of(generator, fact)
             if image != fact:
                 sources[key_of(image)].append(key)
@@ -182,10 +196,10 @@ def _key_of_power(power: PowerRelation) -> Hashable:
 
 def _widen_the_box(state: State, generators: list[Generator]) -> None:
     """Give each variable a range that holds the signed ranges of all those in its orbit."""
-    moving = _by_variable(generators)
+    moving = by_variable(generators)
     waiting = set(moving)
     while waiting:
-        signs, is_negated = _orbit((waiting.pop(),), moving)
+        signs, is_negated = orbit((waiting.pop(),), moving)
         ends = [end * sign for (variable,), sign in signs.items() for end in state.box[variable]]
         ends += [-end for end in ends] if is_negated else []
         low, high = min(ends), max(ends)

@@ -37,7 +37,7 @@ def remainder(state: State, polynomial: Poly, terms: Iterable[Json]) -> Poly:
     parts = []
     alike: dict[Hashable, list[Json]] = defaultdict(list)
     for term in terms:
-        if _has_long_basis(term):
+        if has_long_basis(term):
             variables = ar.variables_of(state.read(member, reduce=False) for member in term["basis"])
             alike[json.dumps(term["factors"]), frozenset(variables)].append(term)
         else:
@@ -46,24 +46,19 @@ def remainder(state: State, polynomial: Poly, terms: Iterable[Json]) -> Poly:
     return state.reduce(ar.total([polynomial, *(ar.scale(part, -1) for part in parts)]))
 
 
-def _has_long_basis(term: Json) -> bool:
+def has_long_basis(term: Json) -> bool:
     """Whether the term is a plain sum of squares whose basis has many monomials in each member."""
     is_plain = term["kind"] == "squares" and "matrix" not in term
     return is_plain and sum(map(len, term["basis"])) > LONG_MEMBER * len(term["basis"])
 
 
 def _long_squares(state: State, terms: list[Json]) -> Poly:
-    """The sum of some b^T G b with G semidefinite. With b = V m for monomials m, it is m^T (the sum of V^T G V) m."""
+    """Some sums of squares as a single one, whose basis is their monomials."""
     bases = [[state.read(member) for member in term["basis"]] for term in terms]
     monomials = sorted({monomial for basis in bases for member in basis for monomial in member})
     if len(monomials) ** 2 > ar.LARGEST_PRODUCT:
         return ar.total(_squares(state, term) for term in terms)
-    vectors, images = [], []
-    for term, basis in zip(terms, bases):
-        own = [[member.get(monomial, 0) for monomial in monomials] for member in basis]
-        vectors += own
-        images += (fmpq_mat(_semidefinite_gram(term)) * fmpq_mat(own)).tolist()
-    total = fmpq_mat(vectors).transpose() * fmpq_mat(images)
+    total = gram_on_monomials(terms, bases, monomials)
     return ar.collect(
         (tuple(sorted(left + right)), total[i, j] if i == j else 2 * total[i, j])
         for i, left in enumerate(monomials)
@@ -71,7 +66,27 @@ def _long_squares(state: State, terms: list[Json]) -> Poly:
     )
 
 
-def _semidefinite_gram(term: Json) -> list[list[fmpq]]:
+def gram_on_monomials(terms: list[Json], bases: list[list[Poly]], monomials: list[Monomial]) -> fmpq_mat:
+    """The sum of some b^T G b with G semidefinite. With b = V m for monomials m, it is m^T (the sum of V^T G V) m."""
+    vectors, images = [], []
+    for term, basis in zip(terms, bases):
+        own = [[member.get(monomial, 0) for monomial in monomials] for member in basis]
+        vectors += own
+        images += (fmpq_mat(semidefinite_gram(term)) * fmpq_mat(own)).tolist()
+    return fmpq_mat(vectors).transpose() * fmpq_mat(images)
+
+
+def factored_gram(term: Json) -> fmpz_mat:
+    """L L^T, for the matrix L of integers whose rows the term gives up to the diagonal."""
+    size = len(term["basis"])
+    rows = term["rows"]
+    is_triangle = [len(row) for row in rows] == list(range(1, size + 1))
+    require(is_triangle and {type(entry) for row in rows for entry in row} == {int}, "a factor is not whole")
+    lower = fmpz_mat([row + [0] * (size - len(row)) for row in rows])
+    return lower * lower.transpose()
+
+
+def semidefinite_gram(term: Json) -> list[list[fmpq]]:
     gram = entrywise(number, term["gram"])
     require(len(gram) == len(term["basis"]) and ar.semidefinite(gram), "a Gram matrix is not positive semidefinite")
     return gram
@@ -104,7 +119,7 @@ def _squares(state: State, term: Json) -> Poly:
     with G. The term is the quadratic form of that product, at b.
     """
     basis = [state.read(member) for member in term["basis"]]
-    gram = _semidefinite_gram(term)
+    gram = semidefinite_gram(term)
     matrix, components = _known_matrix(state, term)
 
     def summands() -> Iterator[Poly]:
@@ -122,12 +137,7 @@ def _factored(state: State, term: Json) -> Poly:
 
     That is a sum of squares whatever L is. Each member of the basis is a single term, which keeps this quick.
     """
-    size = len(term["basis"])
-    rows = term["rows"]
-    is_triangle = [len(row) for row in rows] == list(range(1, size + 1))
-    require(is_triangle and {type(entry) for row in rows for entry in row} == {int}, "a factor is not whole")
-    lower = fmpz_mat([row + [0] * (size - len(row)) for row in rows])
-    gram = lower * lower.transpose()
+    gram = factored_gram(term)
     basis = []
     for member in term["basis"]:
         (single_term,) = state.read(member, reduce=False).items()
