@@ -19,7 +19,7 @@ from popc.grammar.pop.lexing.pi import has_angles_and_pi
 from popc.grammar.pop.statements.commutation import is_commutation, run_commutation
 from popc.grammar.pop.statements.declarations import declare
 from popc.grammar.pop.statements.definitions import new_name, run_definition
-from popc.grammar.pop.statements.misspellings import misspelt_keyword, starts_with_misspelt_sense
+from popc.grammar.pop.statements.misspellings import advice_on_commutation, misspelt_keyword, starts_with_misspelt_sense
 from popc.grammar.pop.statements.patterns import is_set, pattern_of, set_of
 from popc.grammar.pop.statements.relations import Domain, Stated, constraints_of, domain_of
 from popc.grammar.pop.statements.unknowns import declare_unknowns
@@ -210,6 +210,8 @@ class _Reader:
             self.converted[name] = parameters.given(self.scope, name, self.overrides[name], default), self.scope.rounded
         value, was_rounded = self.converted[name]
         self.scope.rounded |= was_rounded
+        if parameters.is_complex(value):
+            self.scope.admit_complex_data(name)
         return value
 
     def _variables(self, keyword: Token, *declarations: Node) -> None:
@@ -251,7 +253,8 @@ class _Reader:
         is_first = self.objective is None and not self.constraints
         needs_objective = is_first and not self.states_objective and not self.is_sos_program
         if clauses or not needs_objective or starts_with_misspelt_sense(self.scope, node):
-            raise PopcError("this line has no <=, >= or ==; to continue the line before, indent it deeper")
+            advice = advice_on_commutation(node) or "to continue the line before, indent it deeper"
+            raise PopcError(f"this line has no <=, >= or ==; {advice}")
         self.objective = self._read_objective(node)
 
     def _read_objective(self, node: Node) -> Polynomial:

@@ -36,6 +36,9 @@ class ComplexExpressions(PopExpressions, ComplexArithmetic):
             return value
         return super().parameter(("known", node[AT], value))
 
+    def admit_complex_data(self, parameter: str) -> None:
+        """Accept complex data as they are."""
+
     def _functions_of_one_argument(self) -> dict[str, Callable[[Value, int], Value]]:
         return {"conj": self.adjoint, "real": self.real_part, "imag": self.imaginary_part}
 

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from popc.grammar.pop.evaluation.loops import LoopScope
 from popc.grammar.shared import validation
+from popc.grammar.shared.algebras.complex_numbers import has_letter
 from popc.grammar.shared.expansion import calculus, means
+from popc.grammar.shared.expansion.function_table import IMAGINARY_UNIT
 from popc.grammar.shared.expansion.values import Value, as_number
 from popc.grammar.shared.text.syntax import AT, Node
 from popc.ir.model import Constraint
@@ -14,7 +16,10 @@ from popc.ir.model import Constraint
 
 def ordinary_variable(scope: LoopScope, node: Node, functions: Sequence[str] = ()) -> int:
     """Evaluate an argument that must be a single variable, and no decision. It may also be one of these functions."""
-    variable = validation.as_variable(scope.polynomial(node))
+    value = scope.value(node)
+    if has_letter(value, IMAGINARY_UNIT):
+        raise scope.error("this must be a real variable, such as real(z) or imag(z)", node[AT])
+    variable = validation.as_variable(scope.finished(value, node[AT]))
     is_allowed = variable is not None and scope.functions.name_of(variable) in (None, "ratio", *functions)
     if variable is None or variable in scope.decisions or not is_allowed:
         raise scope.error("this must be a variable, and no decision", node[AT])

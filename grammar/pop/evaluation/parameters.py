@@ -8,16 +8,25 @@ import re
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
+from popc.grammar.shared.algebras.complex_numbers import IM
 from popc.grammar.shared.expansion.values import Number, Value, plain
 from popc.grammar.shared.text.syntax import AT, KIND, Node
 from popc.ir.errors import PopcError
-from popc.ir.polynomial import Rational
+from popc.ir.polynomial import Polynomial, Rational
 
 if TYPE_CHECKING:
     from popc.grammar.pop.evaluation.scope import Scope
 
 ParameterArray = list[Any]
 """A list of numbers, or of arrays. Rows may differ in length."""
+
+UNSIGNED = r"[0-9.]++(?:[eE][-+]?[0-9]++)?+(?:/[0-9]++)?+"
+COMPLEX_NUMBER = re.compile(
+    rf"""(?P<real> [-+]?{UNSIGNED} (?=\ *+[-+]) )? \ *+ (?P<sign> [-+]? ) \ *+
+    (?: (?P<imaginary> {UNSIGNED} ) \*? (?:im|[ijI]) | im | I )""",
+    re.VERBOSE,
+)
+"""This matches a complex number as the language, Python, MATLAB or SymPy prints it, such as 1+2im or 1 + 2*I."""
 
 
 def is_array(scope: Scope, node: Node) -> bool:
@@ -87,7 +96,7 @@ def _table(scope: Scope, path: os.PathLike[str]) -> ParameterArray:
     return read_table(path, scope)
 
 
-def given(scope: Scope, name: str, value: object, default: Node) -> ParameterArray | Number:
+def given(scope: Scope, name: str, value: object, default: Node) -> ParameterArray | Value:
     """Convert the value that the user gave for a parameter.
 
     It must be an array, or the name of a table's file, exactly if the default in the file is an array.
@@ -128,11 +137,26 @@ def _listed(text: str) -> Any:
         raise PopcError("an array is written as in [[1, 2], [3, 4.5]]") from None
 
 
-def _given_number(scope: Scope, value: object) -> Number:
-    return plain(scope.representable(Rational(scope.number(str(value).strip(), at=0)), at=0))
+def _given_number(scope: Scope, value: object) -> Value:
+    text = str(value).strip()
+    match = not text[-1:].isdigit() and COMPLEX_NUMBER.fullmatch(text[1:-1] if text[:1] + text[-1:] == "()" else text)
+    if not match:
+        return _real_number(scope, text)
+    real = _real_number(scope, match["real"] or "0")
+    imaginary = _real_number(scope, match["sign"] + (match["imaginary"] or "1"))
+    return IM * imaginary + real if imaginary else real
 
 
-def _given_entry(scope: Scope, value: Any, depth: int) -> ParameterArray | Number:
+def _real_number(scope: Scope, text: str) -> Number:
+    return plain(scope.representable(Rational(scope.number(text, at=0)), at=0))
+
+
+def is_complex(given: ParameterArray | Value) -> bool:
+    """Tell whether a value that the user gave has a complex number. Only that is converted to a polynomial."""
+    return any(map(is_complex, given)) if isinstance(given, list) else isinstance(given, Polynomial)
+
+
+def _given_entry(scope: Scope, value: Any, depth: int) -> ParameterArray | Value:
     """Convert a number, a list, a NumPy or SciPy array, a SymPy matrix, or a table that can become a NumPy array."""
     for conversion in ("to_numpy", "toarray", "tolist"):
         if hasattr(value, conversion):

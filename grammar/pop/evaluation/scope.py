@@ -234,6 +234,12 @@ class Scope(Evaluator):
         number = self.real(node, "a parameter")
         return number if isinstance(number, Polynomial) else plain(number)
 
+    def admit_complex_data(self, parameter: str) -> None:
+        """Accept a complex value that the user has given to a parameter."""
+        if self.implicit:
+            raise PopcError(f"the parameter {parameter} may be complex only in a file that declares its variables")
+        raise NeedsAlgebraError(f"the parameter {parameter} is not real")
+
     def side(self, node: Node) -> Side:
         """Evaluate a side of a relation."""
         return self._methods[node[KIND]](node)

@@ -14,12 +14,14 @@ from popc.grammar.pop.lexing.spelling import BLANK, NAME
 REST_OF_DECLARATION = re.compile(r"(?:,\s*+|(?:\.\.\.|\\)\s*+|[^\n;#])*+")
 DECLARATION = re.compile(rf"(?im)(?:^|;)[^\S\n]*+(?:var|let|param|decision)\b{REST_OF_DECLARATION.pattern}")
 """This matches a whole declaration, even one that continues on the next line after a comma or a continuation mark."""
+DEFINITION = re.compile(r"(?i)\W*+(?:let|param)\b")
 VALUE_NAMED_AS_A_KIND = re.compile(r"(?i)\b(?:param|let)\s++(integer|symmetric|complex|pauli)\b")
 MEAN_UP_TO_ON = re.compile(r"(?i)\bmean\s*+\(.{0,10000}?[\w)\]]\s++on\b")
 WORD_MEAN = re.compile(r"(?i)\bmean\b")
 WORD_OPERATOR = re.compile(r"""#.*+|"[^"\n]*+"|(?<![^\W\d])(?P<word>(?i:operator))\b(?![^\S\n]*+:(?!=))""")
 """This finds the word `operator` where it is no label. It also matches comments and strings, to pass over them."""
-OPERATOR_AHEAD = re.compile(rf"{BLANK}(?!(?i:in|for|if|on)\b){NAME}(?:\[[^\]\n]*+\])?+[^\S\n]*+(?![-+*/^])")
+INDICES = r"\[(?:[^][\n]|\[[^][\n]*+\])*+\]"
+OPERATOR_AHEAD = re.compile(rf"{BLANK}(?!(?i:in|for|if)\b){NAME}(?:{INDICES})?+[^\S\n]*+(?![-+*/^])")
 """This matches the first name of an `operator` statement, and not the second factor of a sum's first term."""
 BEFORE_A_STATEMENT = re.compile(r"(?:\A|[\n;])[\s\u200b-\u200f\u202a-\u202e\u2060\ufeff]*+\Z")
 DEEPEST_INDENT = 400
@@ -46,13 +48,16 @@ class DeclaredNames:
     def cannot_be_a_name(self, word: str) -> bool:
         """Tell whether the file declares its variables, and neither a declaration nor a loop has this word."""
         if word not in self._cannot_be_a_name:
-            # The call in `let r = real(z)` declares nothing, unlike that in `decision real(x) degree 2`.
-            named = re.compile(rf"(?is)\A\W*+(?:let|param)\b[^=]*?\b{word}\b|\A\W*+(?!let|param).*?\b{word}\b")
-            mentioned = re.compile(r"(?i)\bon\b") if word == "on" else named
             is_index = re.search(rf"(?i)\b{word}\s*+(?:in\b|∈)", self.text) is not None
-            is_free = not is_index and not any(map(mentioned.search, self._declarations))
-            self._cannot_be_a_name[word] = self._is_strict and is_free
+            is_declared = any(map(re.compile(rf"(?i)\b{word}\b").search, self._declaring_parts(word)))
+            self._cannot_be_a_name[word] = self._is_strict and not is_index and not is_declared
         return self._cannot_be_a_name[word]
+
+    def _declaring_parts(self, word: str) -> list[str]:
+        """List the texts in which a word counts as declared. A function may be called in the value of a definition."""
+        if word == "on":
+            return self._declarations
+        return [text.partition("=")[0] if DEFINITION.match(text) else text for text in self._declarations]
 
     @cached_property
     def _is_strict(self) -> bool:

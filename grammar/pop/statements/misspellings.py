@@ -8,7 +8,7 @@ from dataclasses import replace
 from popc.grammar.pop.evaluation.expressions import PopExpressions
 from popc.grammar.pop.lexing.keywords import KEYWORDS, OPENERS, SENSES
 from popc.grammar.shared.text.source import Source
-from popc.grammar.shared.text.syntax import AT, Node
+from popc.grammar.shared.text.syntax import AT, KIND, Node
 from popc.ir.errors import PopcError, suggestion
 
 LEADING_WORD = re.compile(r"\s*+(?P<word>[A-Za-z]{3,20})(?:\s++[\w(]|(?<=\w{6})(?:\s++-\w|:|\s*+$))")
@@ -48,3 +48,13 @@ def starts_with_misspelt_sense(scope: PopExpressions, node: Node) -> bool:
     if not match or scope.defines(match["word"]):
         return False
     return bool(suggestion(match["word"], SENSES))
+
+
+def advice_on_commutation(node: Node) -> str:
+    """Advise on a line that is like commute(A, B), but is misspelt or has no operators. Any other gets no advice."""
+    if node[KIND] != "call":
+        return ""
+    _, _, function, _ = node
+    if function.value.lower() == "commute":
+        return "commute takes operators, which are declared as in: operator A, B"
+    return suggestion(function.value, ["commute"]).removeprefix("; ")

@@ -10,18 +10,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from popc.grammar.shared.algebras.complex_numbers import HALF, TAKE_REAL_PART, has_letter
 from popc.grammar.shared.algebras.signals import NeedsRealPartsError
 from popc.grammar.shared.algebras.words import WordArithmetic
 from popc.grammar.shared.expansion.function_table import EXPECTATION, IMAGINARY_UNIT
 from popc.grammar.shared.expansion.sos.statements import as_claims
-from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.algebra.words import OPERATOR_KINDS, Algebra, Rule
 from popc.ir.errors import PopcError
 from popc.ir.model import Constraint, Model, Variable
 from popc.ir.polynomial import Polynomial, format_monomial
+
+if TYPE_CHECKING:
+    from popc.ir.algebra.word_orbits import WordOrbits
 
 UNIT_VARIABLE = Variable("im", kind="imaginary unit")
 TWO_LEVELS = (
@@ -202,6 +204,9 @@ class _Assembly:
 
     @cached_property
     def _orbits(self) -> WordOrbits:
+        """The import is late because it brings in NumPy, which reading otherwise does without."""
+        from popc.ir.algebra.word_orbits import WordOrbits
+
         return WordOrbits(self._with_swaps)
 
     def _not_hermitian(self, polynomial: Polynomial, what: str, at: int) -> PopcError:

@@ -156,9 +156,9 @@ class ComplexArithmetic(Arithmetic):
         polynomial, times = as_polynomial(base), int(number.p)
         if times < 0:
             return self.quotient([], [(self.power(base, -times, at), at)], at)
+        self._check_power_of_words(polynomial, times, at)
         if _is_one_term(polynomial) or not _degree(polynomial):
             return self._power_by_squaring(polynomial, times, at)
-        self._check_power_of_words(polynomial, times, at)
         return self.product([polynomial] * times, at)
 
     def _power_by_squaring(self, base: Value, exponent: int, at: int) -> Value:
@@ -169,8 +169,9 @@ class ComplexArithmetic(Arithmetic):
         return power
 
     def _check_power_of_words(self, base: Polynomial, exponent: int, at: int) -> None:
-        """Refuse in advance a power of a sum that is sure to be too large."""
-        self.check("degree", _degree(base) * exponent, "this power has degree {}", at)
+        """Refuse in advance a power that is too large. That of a single word may shrink, as a spin's does."""
+        if not _is_one_term(base):
+            self.check("degree", _degree(base) * exponent, "this power has degree {}", at)
 
     # Quotients and functions
 

@@ -28,7 +28,8 @@ class RealPartsArithmetic(ComplexArithmetic):
 
     def finished(self, value: Value, at: int) -> Polynomial:
         if has_letter(value, IMAGINARY_UNIT):
-            raise self.error(f"an expression that must be real is not real-valued; {TAKE_REAL_PART}", at)
+            cause = "an expression is not real-valued, and only an equation may be complex"
+            raise self.error(f"{cause}; {TAKE_REAL_PART}", at)
         return super().finished(value, at)
 
     def squared_modulus(self, value: Value, at: int) -> Value:

@@ -127,13 +127,15 @@ class WordArithmetic(ComplexArithmetic):
         return [self.conjugates.get(letter, letter) for letter in reversed(word)]
 
     def _check_power_of_words(self, base: Polynomial, exponent: int, at: int) -> None:
-        """If no rule applies to the operators, the products of the longest words of operators all differ."""
+        """Powers of a free operator never shrink. If nothing commutes, the products of the longest words all differ."""
         super()._check_power_of_words(base, exponent, at)
         words = {tuple(self.operators[letter] for letter in word if letter in self.operators) for word in base.terms}
-        letters = {letter for word in words for letter in word}
-        if all(self._kinds[letter] == "operator" for letter in letters) and not self.commuting:
-            counts = Counter(map(len, words))
-            self.check("terms", min(counts[max(counts)] ** exponent, HUGE), "this power expands to {} terms", at)
+        if any(self._kinds[letter] != "operator" for word in words for letter in word):
+            return
+        length, count = max(Counter(map(len, words)).items())
+        self.check("degree", length * exponent, "this power has degree {}", at)
+        if count > 1 and not self.commuting:
+            self.check("terms", min(count**exponent, HUGE), "this power expands to {} terms", at)
 
     # Expectations
 
