@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from popc.certificates.hermitian_identity import hermitian_identity_of
 from popc.certificates.identity import CertificateIdentity, identity_of, is_one_identity
-from popc.certificates.notation import DIGITS
-from popc.certificates.outline import exact_forms, is_few_squares, outline, tally
+from popc.certificates.notation import DIGITS, Notation
+from popc.certificates.outline import exact_forms, is_few_squares, outline, remainder_in_words, tally
 from popc.certificates.proof.claim import CertificateError, claim_of, claimed_bound, verify_document, verify_text
 from popc.display import html_table, latex_name, text_table
 from popc.grammar.shared.text.source import read_text
@@ -98,7 +99,8 @@ class Certificate:
         Returns:
             The SymPy equation `objective - bound == terms + remainder`, in which each term and the remainder are
                 nonnegative on the feasible set. For a maximum the left side is `bound - objective`. For infeasibility
-                it is 0, and the remainder is positive.
+                it is 0, and the remainder is positive. With operators, the equation holds by their relations, and it is
+                the expectation of each part that is nonnegative.
 
         Raises:
             PopcError: The proof is not a single identity, as after branch and bound or for a sums-of-squares program.
@@ -111,7 +113,8 @@ class Certificate:
     def _identity(self) -> CertificateIdentity:
         if not is_one_identity(self.document):
             raise PopcError("this certificate is a proof in several steps, not one identity; see its document")
-        return identity_of(self.problem.model, self.document, self.problem.expression)
+        written_out = hermitian_identity_of if self.problem.model.algebra else identity_of
+        return written_out(self.problem.model, self.document, self.problem.expression)
 
     def __repr__(self) -> str:
         return f"<Certificate: {claim_of(self.problem.model, self.document)}>"
@@ -132,10 +135,11 @@ class Certificate:
         terms = [self._typeset(term) for term in identity.terms]
         if max(map(len, [left, *terms])) > LONGEST_TYPESET_LINE:
             return None
+        remainder = remainder_in_words(Notation.of(self.problem.model), "nonnegative")
         lines = [
             rf"&\text{{proves: {claim_of(self.problem.model, self.document)}}}",
             rf"&\text{{steps: {tally(self.document['proofs'][0])}}}",
-            rf"&{left} \approx \text{{a remainder that is nonnegative on the box}}",
+            rf"&{left} \approx \text{{{remainder}}}",
             *(rf"&\quad + {term}" for term in terms),
             rf"&\text{{rounded to {DIGITS} digits; exact form: {exact_forms(self.document)}}}",
         ]

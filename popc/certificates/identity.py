@@ -17,7 +17,10 @@ from popc.ir.polynomial import Polynomial, Rational
 Expression = Any
 ToSympy = Callable[[Polynomial], Expression]
 
-STEPS_OF_AN_IDENTITY = {"tighten", "power bound", "lemma", "substitute", "underestimate", "renumber", "conclusion"}
+STEPS_OF_AN_IDENTITY = {
+    *("tighten", "power bound", "lemma", "substitute", "underestimate", "renumber", "conclusion"),
+    *("norm", "rewrite"),
+}
 """The steps that keep the meaning of each variable that is left, and set no case aside."""
 
 
@@ -30,7 +33,7 @@ class CertificateIdentity(NamedTuple):
 
 
 class Square(NamedTuple):
-    """weight * root^2."""
+    """weight * root^2. In complex variables or operators, the first of the two factors is the root's adjoint."""
 
     weight: Rational
     root: Polynomial

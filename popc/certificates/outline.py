@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby
+from itertools import chain, groupby, starmap
 from typing import NamedTuple
 
 from popc.certificates.checker import Json
@@ -27,6 +27,7 @@ CENSUS_WIDTH = 70
 """What the words before the counts of terms leave of a row."""
 ROW_WIDTH = 104
 """Where a row's text is cut off, as one with very long names must be."""
+CHANGES_OF_VARIABLES = ("rescale", "negate", "renumber", "lift", "power roots", "involutions", "real parts")
 
 
 class OutlineRow(NamedTuple):
@@ -63,6 +64,15 @@ def tally(steps: Iterable[Json]) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
 
+def remainder_in_words(notation: Notation, sign: str) -> str:
+    """What is known of the remainder of an identity. `sign` is "nonnegative" or "positive"."""
+    if not notation.algebra:
+        return f"a remainder that is {sign} on the box"
+    if notation.algebra.is_tracial:
+        return f"a remainder whose trace is {sign}"
+    return f"a remainder whose expectation is {sign}" if notation.has_operators else f"a remainder that is {sign}"
+
+
 def is_few_squares(terms: Sequence[Json], most: int = MOST_TERM_ROWS) -> bool:
     """Whether the terms fit in so many rows, with a row for each square of a Gram matrix."""
     return sum(len(term["basis"]) if is_sum_of_squares(term) else 1 for term in terms) <= most
@@ -73,7 +83,7 @@ def _clipped(text: str) -> str:
 
 
 def _problem_rows(model: Model, document: Json) -> list[OutlineRow]:
-    notation = Notation([variable.name for variable in model.variables])
+    notation = Notation.of(model)
     (proof,) = document["proofs"]
     objective = OutlineRow("objective", notation.polynomial(model.objective, LIST_WIDTH))
     return [objective, *_proof_rows(proof, _Place(notation, "objective", model.sign))]
@@ -85,10 +95,10 @@ def _program_rows(model: Model, document: Json) -> list[OutlineRow]:
     if decisions:
         values = (f"{name} = {rounded(number(value))}" for name, value in zip(decisions, document["decisions"]))
         rows.append(OutlineRow("decisions", abridged(values, LIST_WIDTH)))
-    stated = Notation([variable.name for variable in model.variables])
+    stated = Notation.of(model)
     size = max((len(given.matrix) for given in model.matrices if given.is_claim), default=0)
     ordinary = [variable.name for variable in model.variables if variable.kind != "decision"]
-    decided = Notation([*ordinary, *(f"(y{place + 1})" for place in range(size))])
+    decided = Notation([*ordinary, *(f"(y{place + 1})" for place in range(size))], model.algebra)
     claims = list(_claims(model, stated))
     shown = claims[:MOST_CLAIMS]
     for index, (claim, proof) in enumerate(zip(shown, document["proofs"]), start=1):
@@ -150,7 +160,9 @@ def _proof_rows(proof: list[Json], place: _Place, sharing: int = 1) -> list[Outl
         return rows + _tree_rows(proof[-1])
     identities = [run for run in runs if run.kind in ("conclusion", "divide")]
     if identities:
-        rows += _identity_rows(identities[-1], MOST_TERM_ROWS // sharing)
+        identity = _identity_rows(identities[-1], MOST_TERM_ROWS // sharing)
+        is_averaged = any(run.kind == "symmetry" for run in runs)
+        rows += identity + _legend_rows(identity, identities[-1].place.notation, is_averaged=is_averaged)
     return rows
 
 
@@ -172,7 +184,7 @@ def _runs(proof: list[Json], place: _Place) -> Iterator[_Run]:
     first = 1
     for kind, group in groupby(proof, key=lambda step: step["kind"]):
         steps = list(group)
-        if kind not in ("rescale", "negate", "renumber", "lift"):
+        if kind not in CHANGES_OF_VARIABLES:
             yield _Run(kind, steps, first, place)
         else:
             for offset, step in enumerate(steps):
@@ -282,6 +294,28 @@ def _lift(step: Json, place: _Place) -> str:
     return abridged(equations, LIST_WIDTH) or "no new variable"
 
 
+def _rewrite(step: Json, place: _Place) -> str:
+    def equation(left: list[int], sign: int, right: list[int]) -> str:
+        sides = Polynomial.monomial(tuple(left)), Polynomial.monomial(tuple(right), sign)
+        return " = ".join(map(place.notation.polynomial, sides))
+
+    return abridged(starmap(equation, step["rules"]), LIST_WIDTH)
+
+
+def _norm(step: Json, place: _Place) -> str:
+    sizes = abridged((f"|{place.notation.names[letter]}|" for letter in step["variables"]), PART_WIDTH)
+    return f"{sizes} <= {rounded(number(step['radius']))}"
+
+
+def _involutions(step: Json, place: _Place) -> str:
+    old, new = place.notation.names, place.notation.after(step).names
+    return abridged((f"{new[letter]} = 2*{old[letter]} - 1" for letter in step["variables"]), LIST_WIDTH)
+
+
+def _real_parts(step: Json, place: _Place) -> str:
+    return f"the variables are {abridged(place.notation.after(step).names, LIST_WIDTH)}"
+
+
 def _round(step: Json, place: _Place) -> str:
     return f"the {place.subject} moves in steps of {rounded(number(step['unit']))}"
 
@@ -315,6 +349,10 @@ PHRASES = {
     "negate": _negate,
     "renumber": _renumber,
     "lift": _lift,
+    "rewrite": _rewrite,
+    "norm": _norm,
+    "involutions": _involutions,
+    "real parts": _real_parts,
     "round": _round,
     "tree": _tree,
     "split": _split,
@@ -330,7 +368,7 @@ def _identity_rows(run: _Run, most: int) -> list[OutlineRow]:
     step = run.steps[-1]
     terms = step["terms"]
     sign = "positive" if step.get("infeasible") else "nonnegative"
-    rows = [OutlineRow("identity", f"{_left_side(step, run.place)} = a remainder that is {sign} on the box")]
+    rows = [OutlineRow("identity", f"{_left_side(step, run.place)} = {remainder_in_words(run.place.notation, sign)}")]
     if is_few_squares(terms, most):
         return rows + _summand_rows(terms, run.place.notation, expand=True)
     largest = sorted(terms, key=_gram_size, reverse=True)[:most]
@@ -338,6 +376,16 @@ def _identity_rows(run: _Run, most: int) -> list[OutlineRow]:
     if len(terms) > most:
         rows.append(OutlineRow("", f"+ ... in all, {_census(terms)}"))
     return rows
+
+
+def _legend_rows(identity: list[OutlineRow], notation: Notation, *, is_averaged: bool) -> list[OutlineRow]:
+    """How to read an identity in complex variables or operators."""
+    notes = []
+    if notation.has_operators and any(row.text.endswith("|^2") for row in identity):
+        notes.append("|p|^2 is the Hermitian square adjoint(p) * p")
+    if notation.algebra and is_averaged:
+        notes.append("the remainder is averaged over the symmetries")
+    return [OutlineRow("where", ", and ".join(notes))] if notes else []
 
 
 def _left_side(step: Json, place: _Place) -> str:

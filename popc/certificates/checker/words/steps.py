@@ -24,11 +24,16 @@ def prove_in_words(problem: Json, steps: list[Json]) -> Extended:
         return prove(real_form(problem), steps[1:])
     state = WordState.of(problem)
     is_concluded = bool(steps) and steps[-1]["kind"] == "conclusion"
-    for step in steps[:-1] if is_concluded else steps:
+    follow_in_words(state, steps[:-1] if is_concluded else steps)
+    return _conclusion(state, steps[-1]) if is_concluded else least_value(state, state.cost)
+
+
+def follow_in_words(state: WordState, steps: list[Json]) -> None:
+    """Takes the steps that come before a conclusion."""
+    for step in steps:
         require(step["kind"] in DEDUCTIONS, "it has a step that does not apply to words, or not in that place")
         require(not state.generators, "only a conclusion may follow a symmetry of words")
         DEDUCTIONS[step["kind"]](state, step)
-    return _conclusion(state, steps[-1]) if is_concluded else least_value(state, state.cost)
 
 
 def _rewrite(state: WordState, step: Json) -> None:
