@@ -10,10 +10,12 @@ from typing import Any
 from popc.display.latex import latex_model
 from popc.grammar.pop.writing.functions import cancelled_denominators, own_variables, written_form
 from popc.grammar.read import parse_model, read_model
+from popc.grammar.shared.complex_names import complex_names, declared_variables
 from popc.grammar.shared.expansion.sos.statements import needs_mark_of_claim
 from popc.grammar.shared.lifting.graph import nested_in
+from popc.ir.algebra.words import OPERATOR_KINDS, PAULI_KINDS
 from popc.ir.limits import Limits
-from popc.ir.model import Constraint, Model, Variable, VariableKind
+from popc.ir.model import Constraint, Model, Variable
 from popc.ir.polynomial import Polynomial, Rational
 from popc.ir.reading import WrittenProblem
 from popc.ir.runtime.files import write_atomically
@@ -111,11 +113,12 @@ class Problem:
     def symbols(self) -> list[Any]:
         """A SymPy symbol for each variable of the model, in its order. They are the user's own, if there are any.
 
-        The two variables of an angle a have the expressions sin(a) and cos(a).
+        The two variables of an angle a have the expressions sin(a) and cos(a). Those of a complex variable z have z and
+        conjugate(z), or else re(z) and im(z). The imaginary unit has `I`.
         """
-        from popc.grammar.sympy.export import on_circle
+        from popc.grammar.sympy.export import on_circle, symbols_of
 
-        symbols = [self._symbol(variable.name) for variable in self.model.variables]
+        symbols = symbols_of(self.model.variables, self._given_symbols)
         for angle in self.model.reading.angles if self.model.as_written else ():
             symbols[angle.sine], symbols[angle.cosine] = on_circle(self._symbol(angle.name), angle.frequency)
         return symbols
@@ -132,23 +135,36 @@ class Problem:
 
     @cached_property
     def _declared(self) -> list[tuple[Any, Variable]]:
-        return [(self._symbol(variable.name), variable) for variable in own_variables(self._written)]
+        """The variables as the constructor takes them, each with its symbol."""
+        from popc.grammar.sympy.export import declared_symbols
+
+        return declared_symbols(own_variables(self._written), self._given_symbols)
 
     @cached_property
     def _meanings(self) -> dict[int, Any]:
         """The SymPy symbol or function for each variable of the written problem."""
-        from popc.grammar.sympy.export import with_functions
+        from popc.grammar.sympy.export import symbols_of, with_functions
 
-        return with_functions(dict(enumerate(self.variables)), self._written.functions)
+        symbols = symbols_of(own_variables(self._written), self._given_symbols)
+        return with_functions(dict(enumerate(symbols)), self._written.functions)
 
     def _as_written(self, polynomial: Polynomial) -> Any:
         from popc.grammar.sympy.export import to_sympy
 
         return to_sympy(polynomial, self._meanings)
 
+    def _in_the_state(self, polynomial: Polynomial, *, is_condition: bool = False) -> Any:
+        """Convert an objective, a claim or a condition on the state. An expectation is explicit only where it must."""
+        from popc.grammar.sympy.operator_terms import NormalizedTrace, StateExpectation
+
+        expression = self._as_written(polynomial)
+        if self.model.algebra and self.model.algebra.is_tracial:
+            return NormalizedTrace(expression)
+        return StateExpectation(expression) if is_condition else expression
+
     @property
     def variables(self) -> list[Any]:
-        """The SymPy symbols of all variables in order, including decisions and angles.
+        """The SymPy symbols of all variables in order, including decisions, angles and operators.
 
         If ratios are the problem's only functions, the variables that stand for them come last.
         """
@@ -159,23 +175,44 @@ class Problem:
         """The symbol of each of the `variables`, by the name that results give it."""
         return {variable.name: symbol for symbol, variable in self._declared}
 
-    def _of_kind(self, kind: VariableKind) -> list[Any]:
-        return [symbol for symbol, variable in self._declared if variable.kind == kind]
+    def _of_kind(self, *kinds: str) -> list[Any]:
+        return [symbol for symbol, variable in self._declared if variable.kind in kinds]
 
     @property
     def binary(self) -> list[Any]:
-        """The symbols of the variables that are 0 or 1."""
-        return self._of_kind("binary")
+        """The symbols of the variables that are 0 or 1, and of the operators that are projectors."""
+        return self._of_kind("binary", "projector")
 
     @property
     def spin(self) -> list[Any]:
-        """The symbols of the variables that are -1 or 1."""
-        return self._of_kind("spin")
+        """The symbols of the variables that are -1 or 1, and of the operators that were declared to square to 1."""
+        return self._of_kind("spin", "involution")
 
     @property
     def integer(self) -> list[Any]:
         """The symbols of the general integer variables."""
         return self._of_kind("integer")
+
+    @property
+    def complex(self) -> list[Any]:
+        """The symbols of the complex variables."""
+        return self._of_kind("complex")
+
+    @property
+    def operators(self) -> list[Any]:
+        """The noncommuting symbols of the operators, of whatever kind."""
+        return self._of_kind(*OPERATOR_KINDS)
+
+    @property
+    def pauli(self) -> list[tuple[Any, Any, Any]]:
+        """The Pauli matrices `(X, Y, Z)` of each qubit."""
+        return list(zip(*map(self._of_kind, PAULI_KINDS)))
+
+    @property
+    def commuting(self) -> list[tuple[Any, Any]]:
+        """The pairs of operators that were declared to commute. Those of different qubits are not listed."""
+        pairs = sorted(self.model.algebra.commuting) if self.model.algebra else ()
+        return [(self.symbols[first], self.symbols[second]) for first, second in pairs]
 
     @property
     def decisions(self) -> list[Any]:
@@ -196,16 +233,20 @@ class Problem:
     @cached_property
     def objective(self) -> Any:
         """The expanded objective, as a SymPy expression."""
-        return self._as_written(self._written.model.objective)
+        return self._in_the_state(self._written.model.objective)
 
     @cached_property
     def constraints(self) -> list[Any]:
-        """The scalar constraints, as SymPy relations of the forms `g >= 0` and `Eq(h, 0)`."""
+        """The scalar constraints, as SymPy relations of the forms `g >= 0` and `Eq(h, 0)`.
+
+        The conditions on the state of a problem in operators come last, each with `expect` or `trace`.
+        """
         import sympy
 
         model = self._written.model
         stated = [constraint for constraint in model.constraints if constraint.kind != "nonnegative"]
         relations = list(map(self._relation, stated))
+        relations += [self._relation(condition, is_on_state=True) for condition in model.expectations]
         if model.is_sos_program:
             return [*relations, *self._lost_domains([constraint.polynomial for constraint in stated], relations)]
         functions = [Polynomial.monomial((number,)) for number in self._written.functions]
@@ -227,17 +268,19 @@ class Problem:
         bases = dict.fromkeys(self._as_written(power.arguments[0]) for power in powers)
         return [sympy.Ge(base, 0, evaluate=False) for base in bases if base not in kept and base.free_symbols]
 
-    def _relation(self, constraint: Constraint) -> Any:
+    def _relation(self, constraint: Constraint, *, is_on_state: bool = False) -> Any:
         import sympy
 
         relation = sympy.Ge if constraint.kind == "inequality" else sympy.Eq
-        return relation(self._as_written(constraint.polynomial), 0, evaluate=False)
+        polynomial = constraint.polynomial
+        left = self._in_the_state(polynomial, is_condition=True) if is_on_state else self._as_written(polynomial)
+        return relation(left, 0, evaluate=False)
 
     @property
     def nonnegative(self) -> list[Any]:
         """The scalar claims of a program. A claim with a domain of its own is wrapped as `popc.on` wraps it."""
         claims = (constraint for constraint in self._written.model.constraints if constraint.kind == "nonnegative")
-        return [self._on(self._as_written(claim.polynomial), [claim.polynomial], claim.domain) for claim in claims]
+        return [self._on(self._in_the_state(claim.polynomial), [claim.polynomial], claim.domain) for claim in claims]
 
     def _on(
         self, claim: Any, parts: Sequence[Polynomial], domain: Sequence[Constraint], *, is_marked: bool = False
@@ -270,7 +313,9 @@ class Problem:
     @property
     def sets(self) -> list[set[Any]]:
         """The sets of symbols that were given for the pass `copositive`."""
-        return [{self._meanings[variable] for variable in members} for members in self._written.model.sets]
+        from popc.grammar.sympy.export import without_parts
+
+        return [{without_parts(self._meanings[each]) for each in members} for members in self._written.model.sets]
 
     @property
     def bounds(self) -> dict[Any, tuple[Any, Any]]:
@@ -296,11 +341,27 @@ class Problem:
 
     def __repr__(self) -> str:
         model = self.model
-        count = len(model.constraints) + len(model.matrices)
-        return f"<Problem: {model.sense}, degree {model.degree}, {len(model.variables)} variables, {count} constraints>"
+        count = len(model.constraints) + len(model.matrices) + len(model.expectations)
+        return f"<Problem: {model.sense}, degree {_degree(model)}, {_census(model)}, {count} constraints>"
 
     def _repr_latex_(self) -> str:
         return latex_model(self.model)
+
+
+def _degree(model: Model) -> int:
+    """Return the highest degree of a model's terms, to which the imaginary unit does not add."""
+    if model.algebra is None:
+        return model.degree
+    return max(map(len, map(model.algebra.without_unit, model.support())), default=0)
+
+
+def _census(model: Model) -> str:
+    """Count the real variables, the complex ones and the operators, as text."""
+    declared = declared_variables(model.variables).values()
+    operators = sum(variable.kind in OPERATOR_KINDS for variable in declared)
+    complex_ = len(complex_names(model.variables))
+    counts = {"variables": len(declared) - operators - complex_, "complex variables": complex_, "operators": operators}
+    return ", ".join(f"{count} {what}" for what, count in counts.items() if count) or "0 variables"
 
 
 def _sympy_bound(bound: Rational | None) -> Any:

@@ -15,13 +15,12 @@ from popc.backends.rewrites import power_cones
 from popc.backends.settings import Settings
 from popc.bounds.recipe import Recipe
 from popc.bounds.solving.column_generation import CompiledRelaxation
-from popc.display.moment_ir import format_ir
+from popc.display.moment_ir import Namer, format_ir
 from popc.display.symmetry import format_order
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.lowering.lower import LoweredRelaxation
 from popc.ir.lowering.verifier import verify_ir
-from popc.ir.polynomial import format_monomial
 from popc.ir.relaxation import MomentIR
 from popc.ir.runtime.clock import deadline_after
 from popc.ir.runtime.files import write_atomically
@@ -135,8 +134,11 @@ class Relaxation:
         """The monomial of each variable of an exported program, in order. The constant is not among them.
 
         With a `symmetry`, each stands for its whole orbit, whose monomials have the same moment up to sign.
+
+        With complex variables or operators, a variable is the real part of its word's moment. So that of `im*w` is the
+        negative of the imaginary part of the moment of w.
         """
-        return [format_monomial(monomial, self.ir.name) for monomial in self._lowered.monomials.listed[1:]]
+        return list(map(Namer(self.ir).monomial, self._lowered.monomials.listed[1:]))
 
     def verify(self) -> None:
         """Check that every block is well formed. This checks no bound: `Certificate.verify` does that.
@@ -178,11 +180,13 @@ class Relaxation:
             write_atomically(path, WRITERS[extension](self._lowered.program, names, self.ir.sign, self._remarks()))
 
     def _remarks(self) -> list[str]:
-        """Return the comments that tell the reader of an exported file about the reduction by symmetry."""
+        """Return the comments that tell the reader of an exported file about words, and about any symmetry."""
         symmetry = self.symmetry
+        on_words = ["Each variable is the real part of the moment of its word."] if self.ir.algebra else []
         if symmetry is None:
-            return []
+            return on_words
         return [
+            *on_words,
             f"Reduced by a group of symmetries of order {format_order(symmetry['order'])}.",
             "Each variable stands for the orbit of its monomial, whose members have the same moment up to sign.",
             *(f"generator: {generator}" for generator in symmetry["generators"]),

@@ -1,4 +1,4 @@
-"""Converts polynomials and the values of decisions to SymPy."""
+"""Converts variables, polynomials and the values of decisions to SymPy."""
 
 from __future__ import annotations
 
@@ -7,18 +7,56 @@ from typing import Any
 
 import sympy
 
+from popc.grammar.shared.complex_names import declared_variables
 from popc.grammar.shared.expansion.values import as_polynomial
 from popc.grammar.sympy.sos_terms import Coefficient
 from popc.ir.algebra.rationals import nearest_float
+from popc.ir.algebra.words import OPERATOR_KINDS
 from popc.ir.errors import PopcError
+from popc.ir.model import Variable
 from popc.ir.polynomial import Polynomial, Rational, exponents
 from popc.ir.reading import AngleBound, WrittenFunction
 
 FUNCTIONS = {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "sin": sympy.sin, "cos": sympy.cos, "tan": sympy.tan}
 
 
+def symbols_of(variables: Sequence[Variable], given: Mapping[str, Any]) -> list[Any]:
+    """Return the SymPy expression for each variable of a model. `given` has the user's own, by name."""
+    symbols = [_new_symbol(variable) if variable.name not in given else given[variable.name] for variable in variables]
+    for number, declared in declared_variables(variables).items():
+        if declared.kind == "complex" and variables[number].name not in given:
+            z = sympy.Symbol(declared.name)
+            is_in_words = variables[number].kind == "complex"
+            symbols[number : number + 2] = (z, sympy.conjugate(z)) if is_in_words else (sympy.re(z), sympy.im(z))
+    return symbols
+
+
+def _new_symbol(variable: Variable) -> Any:
+    if variable.kind == "imaginary unit":
+        return sympy.I
+    return sympy.Symbol(variable.name, commutative=variable.kind not in OPERATOR_KINDS)
+
+
+def declared_symbols(variables: Sequence[Variable], given: Mapping[str, Any]) -> list[tuple[Any, Variable]]:
+    """Return the variables as a user declares them, each with its symbol. A complex one stands there once."""
+    symbols = symbols_of(variables, given)
+    declared = []
+    for number, variable in declared_variables(variables).items():
+        symbol = symbols[number]
+        # The user's own real symbols may just be named like the parts of a complex one.
+        is_lookalike = variable != variables[number] and not isinstance(symbol, sympy.re)
+        pair = slice(number, number + 2)
+        declared += zip(symbols[pair], variables[pair]) if is_lookalike else [(without_parts(symbol), variable)]
+    return declared
+
+
+def without_parts(symbol: Any) -> Any:
+    """Return z for re(z) or im(z), and any other symbol as it is."""
+    return symbol.args[0] if isinstance(symbol, sympy.re | sympy.im) else symbol
+
+
 def to_sympy(value: Polynomial | Rational, symbols: Sequence[Any] | Mapping[int, Any] = ()) -> Any:
-    """Convert a polynomial or a number to SymPy, with `symbols[i]` for the variable i."""
+    """Convert a polynomial or a number to SymPy, with `symbols[i]` for the variable i. A word keeps its order."""
     terms = []
     for monomial, coefficient in as_polynomial(value).terms.items():
         powers = [symbols[variable] ** exponent for variable, exponent in exponents(monomial)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from popc.ir.algebra.basis import FullBasis
+from popc.ir.algebra.word_bases import normal_words
 from popc.ir.blocks import LMI
 from popc.ir.polynomial import Monomial
 from popc.ir.relaxation import MomentIR
@@ -22,6 +24,8 @@ BASELINE = 0.7
 """The bars start at this height on the logarithmic axis. It is below 1, so that a block of size 1 shows."""
 TALLEST_BAR = 10**200
 """The dense size is drawn as at most this, since it is an integer that may be too large for a float."""
+MOST_WORDS_COUNTED = 50_000
+"""Words must be listed to be counted, so beyond this many products of letters, those are counted in their place."""
 DENSE_GREY = "0.9"
 HALF_CELL = 0.5
 """The distance from the centre of a bar or a pixel, which is at an integer, to its edge."""
@@ -36,7 +40,8 @@ def blocks(relaxation: Relaxation, axes: Any = None) -> Figure:
     """Draw the dense moment matrix in grey, and in colour the blocks that the passes leave of it.
 
     For a large matrix, the picture is a bar chart of the blocks' sizes. So it is after a reduction by symmetry, where
-    the chart has the blocks before and after that reduction.
+    the chart has the blocks before and after that reduction. A Hermitian block counts by its words, though its real
+    form may have twice as many rows.
 
     Args:
         relaxation: A relaxation from `popc.compile`.
@@ -46,12 +51,11 @@ def blocks(relaxation: Relaxation, axes: Any = None) -> Figure:
         The figure.
     """
     ir = relaxation.ir
-    variables = tuple(range(len(ir.model.variables)))
-    dense_size = FullBasis(variables, ir.order or 0, ir.quotient.variables).count
-    matrices = moment_matrices(ir)
+    dense_size, is_exact = _dense_size(ir)
     sizes = _sizes(ir)
     largest = max(sizes, default=0)
-    axes = labelled(axes, f"Moment matrix: size {dense_size:,} before, up to {largest:,} after")
+    before_text = f"{dense_size:,}" if is_exact else f"at most {dense_size:,}"
+    axes = labelled(axes, f"Moment matrix: size {before_text} before, up to {largest:,} after")
     if ir.symmetry:
         before = relaxation._ir_before_symmetry
         series = {} if before.symmetry else {"before symmetry": _sizes(before)}
@@ -59,12 +63,34 @@ def blocks(relaxation: Relaxation, axes: Any = None) -> Figure:
     elif dense_size > LARGEST_IMAGE:
         _draw_sizes(axes, {"after the passes": sizes}, dense_size)
     else:
-        _draw_entries(axes, matrices, dense_size)
+        _draw_entries(axes, _on_words(ir), dense_size)
     return axes.figure
 
 
+def _dense_size(ir: MomentIR) -> tuple[int, bool]:
+    """Return the size of the dense moment matrix, and whether that is exact or only an upper bound."""
+    order = ir.order or 0
+    if ir.algebra is None:
+        return FullBasis(tuple(range(len(ir.model.variables))), order, ir.quotient.variables).count, True
+    letters = ir.algebra.generators(ir.algebra.active_letters)
+    products = sum(len(letters) ** degree for degree in range(order + 1))
+    if not ir.algebra.has_operators:
+        products = FullBasis(letters, order).count
+    if products > MOST_WORDS_COUNTED:
+        return products, False
+    return len(normal_words(ir.algebra, letters, order)), True
+
+
+def _on_words(ir: MomentIR) -> list[LMI]:
+    """Return the moment matrices, each with a word and its multiple by the imaginary unit as one member."""
+    matrices = moment_matrices(ir)
+    if ir.algebra is None or ir.symmetry:
+        return matrices
+    return [replace(each, basis=tuple(dict.fromkeys(map(ir.algebra.without_unit, each.basis)))) for each in matrices]
+
+
 def _sizes(ir: MomentIR) -> list[int]:
-    return sorted((matrix.size for matrix in moment_matrices(ir)), reverse=True)
+    return sorted((matrix.size for matrix in _on_words(ir)), reverse=True)
 
 
 def _draw_sizes(axes: Any, series: dict[str, list[int]], dense_size: int) -> None:

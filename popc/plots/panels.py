@@ -19,6 +19,7 @@ from popc.plots.variable_graph import graph
 from popc.problem import Problem
 from popc.relaxation import Relaxation, compile
 from popc.result import Result
+from popc.search.words.claims import claims_of, minimization_of
 
 Panel = Callable[..., Figure]
 """A function that draws one picture on the `axes` that it is given."""
@@ -43,7 +44,7 @@ def overview(result: Result, relaxation: Relaxation | None = None) -> Figure:
     if relaxation is None and has_level_sets(problem.model):
         return level_sets(result)
     if relaxation is None:
-        relaxation = _relaxation_to_show(problem, result)
+        relaxation = _relaxation_to_show(_with_last_claim_alone(problem), result)
     panels = _panels(problem, relaxation, result)
     columns = COLUMNS[len(panels)]
     rows = math.ceil(len(panels) / columns)
@@ -53,17 +54,26 @@ def overview(result: Result, relaxation: Relaxation | None = None) -> Figure:
     return figure
 
 
+def _with_last_claim_alone(problem: Problem) -> Problem:
+    """Keep one claim about operators, since each has a relaxation of its own. Any other problem stays as it is."""
+    claims = claims_of(problem.model) if problem.model.algebra else []
+    return Problem.from_model(minimization_of(claims[-1], problem.model)) if claims else problem
+
+
 def _relaxation_to_show(problem: Problem, result: Result) -> Relaxation:
     """Compile the result's own pipeline if it applies to the original problem, and otherwise `local`."""
     # The option `at` numbers the constraints and variables of a search's presolved problem, not those of this one.
     names_presolved_parts = "at=" in result.passes
+    if problem.model.algebra and not result.passes.startswith("real,"):
+        return compile(problem, result.passes or "auto", result.order)
+    local = "real,local" if problem.model.algebra else "local"
     if not result.passes or names_presolved_parts:
-        return compile(problem, "local", order=1)
+        return compile(problem, local, order=1)
     try:
         return compile(problem, result.passes, result.order)
     except PopcError:
         # A search's best pipeline ran on the presolved problem, and may need bounds that the original lacks.
-        return compile(problem, "local", result.order)
+        return compile(problem, local, result.order)
 
 
 def _panels(problem: Problem, relaxation: Relaxation, result: Result) -> list[Panel]:

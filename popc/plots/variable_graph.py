@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ CIRCLE_VIEW = (-1.25, 1.25)
 def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
     """Draw the graph that joins variables which share a term or a constraint, with the cliques of the moment matrices.
 
-    A graph of many variables is drawn as its adjacency matrix.
+    A graph of many variables is drawn as its adjacency matrix. A complex variable and its conjugate are one node.
 
     Args:
         relaxation: A relaxation from `popc.compile`.
@@ -45,9 +46,11 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
         The figure.
     """
     ir = relaxation._ir_before_symmetry
-    variable_count = len(ir.model.variables)
-    edges = _edges(ir.model)
-    cliques = _cliques(ir)
+    node_of = _nodes(ir.model)
+    names = [ir.name(variable) for variable in node_of if ir.model.variables[variable].kind != "conjugate"]
+    variable_count = len(names)
+    edges = _edges(ir.model, node_of, variable_count)
+    cliques = _cliques(ir, node_of)
     largest = max(map(len, cliques), default=0)
     title = f"Variable graph (cliques: {len(cliques):,}, largest: {largest})"
     if variable_count > MOST_ON_A_CIRCLE:
@@ -55,27 +58,42 @@ def graph(relaxation: Relaxation, axes: Any = None) -> Figure:
         _draw_as_matrix(axes, variable_count, edges, cliques)
     else:
         axes = labelled(axes, title if cliques else "Variable graph")
-        names = [ir.name(variable) for variable in range(variable_count)]
         _draw_on_circle(axes, names, edges, cliques)
     return axes.figure
 
 
-def _edges(model: Model) -> np.ndarray:
+def _nodes(model: Model) -> dict[int, int]:
+    """Return the node of each variable. A conjugate has that of its variable, and the imaginary unit has none."""
+    node_of: dict[int, int] = {}
+    count = 0
+    for number, variable in enumerate(model.variables):
+        if variable.kind != "imaginary unit":
+            count += variable.kind != "conjugate"
+            node_of[number] = count - 1
+    return node_of
+
+
+def _on_nodes(variables: Iterable[int], node_of: Mapping[int, int]) -> Clique:
+    return tuple(sorted({node_of[variable] for variable in variables if variable in node_of}))
+
+
+def _edges(model: Model, node_of: Mapping[int, int], count: int) -> np.ndarray:
     """Return the edges of the variable graph as rows (i, j), each in both directions."""
     scopes: list[Any] = list(model.objective.terms)
+    scopes += [word for condition in model.expectations for word in condition.polynomial.terms]
     for constraint in model.constraints:
         variables = constraint.polynomial.variables
         if len(variables) <= WIDEST_CONSTRAINT:
             scopes.append(variables)
     edges: list[tuple[int, int]] = []
-    for variable, neighbours in enumerate(graph_of(len(model.variables), scopes)):
+    for variable, neighbours in enumerate(graph_of(count, [_on_nodes(scope, node_of) for scope in scopes])):
         edges.extend((variable, neighbour) for neighbour in neighbours)
     return np.array(edges, dtype=int).reshape(-1, 2)
 
 
-def _cliques(ir: MomentIR) -> list[Clique]:
+def _cliques(ir: MomentIR, node_of: Mapping[int, int]) -> list[Clique]:
     """Return the maximal sets of variables that share a moment matrix."""
-    distinct = dict.fromkeys(variables_of(block.basis) for block in moment_matrices(ir))
+    distinct = dict.fromkeys(_on_nodes(variables_of(block.basis), node_of) for block in moment_matrices(ir))
     cliques = [clique for clique in distinct if clique]
     if len(distinct) > MOST_CLIQUES_COMPARED:
         return cliques

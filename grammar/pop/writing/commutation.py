@@ -9,7 +9,9 @@ from math import comb
 
 def commuting_names(pairs: Collection[tuple[int, int]], names: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield the names of two families if all their members commute, and otherwise those of each pair that does."""
-    families = [name.partition("[")[0] for name in names]
+    # A plain name hides a family of the same name, whose members are then named one by one.
+    plain = set(names)
+    families = [name if (stem := name.partition("[")[0]) in plain else stem for name in names]
     sizes = Counter(families)
     by_families = defaultdict(list)
     for pair in sorted(pairs):

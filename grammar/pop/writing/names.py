@@ -10,7 +10,7 @@ from popc.grammar.pop.lexing.keywords import ELEMENTARY, KEYWORDS
 from popc.grammar.pop.lexing.spelling import NAME
 from popc.grammar.shared.complex_names import declared_variables, names_of_parts
 from popc.grammar.shared.expansion.evaluator import INFINITIES
-from popc.ir.algebra.words import OPERATOR_KINDS
+from popc.ir.algebra.words import OPERATOR_KINDS, PAULI_KINDS
 from popc.ir.model import Variable
 
 INDEX = r"(?:0|-?[1-9][0-9]{0,17})"
@@ -18,7 +18,7 @@ INDEX = r"(?:0|-?[1-9][0-9]{0,17})"
 INDEXED_NAME = re.compile(rf"(?P<stem>{NAME})(?:\[(?P<leading>(?:{INDEX},){{0,20}})(?P<last>{INDEX})\])?")
 """This matches a name, with indices or without."""
 TAKEN = frozenset([*KEYWORDS, *INFINITIES, *ELEMENTARY, "subscript"])
-WORDS_OF_ALGEBRAS = ("im", "conj", "real", "imag", "operator", "pauli", "complex", "commute", "expect", "trace")
+WORDS_OF_ALGEBRAS = ("im", "conj", "real", "imag", "diff", "operator", "pauli", "complex", "commute", "expect", "trace")
 """These are legal names, but a file with complex variables or operators may need them in their own meaning."""
 
 
@@ -38,7 +38,14 @@ def names_in_declarations(variables: Sequence[Variable], reserved: Collection[st
     declared = declared_variables(variables)
     if len(declared) < len(variables) or any(variable.kind in OPERATOR_KINDS for variable in variables):
         reserved = [*reserved, *WORDS_OF_ALGEBRAS]
-    return dict(zip(declared, safe_names((variable.name for variable in declared.values()), reserved).values()))
+    names = dict(zip(declared, safe_names((variable.name for variable in declared.values()), reserved).values()))
+    qubits = [range(x, x + len(PAULI_KINDS)) for x, variable in declared.items() if variable.kind == PAULI_KINDS[0]]
+    unlike = [qubit for qubit in qubits if len({names[letter].partition("[")[-1] for letter in qubit}) > 1]
+    if not unlike:
+        return names
+    # The three names of a qubit must have the same indices. A space makes a name illegal, so that it loses its own.
+    names |= {letter: names[letter].replace("[", " [") for qubit in unlike for letter in qubit}
+    return dict(zip(names, safe_names(names.values(), reserved).values()))
 
 
 def safe_names(names: Iterable[str], reserved: Collection[str] = ()) -> dict[str, str]:

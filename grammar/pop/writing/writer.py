@@ -17,7 +17,7 @@ from popc.grammar.pop.writing.functions import (
 )
 from popc.grammar.pop.writing.names import INDEXED_NAME, names_in_declarations, names_in_expressions, safe_names
 from popc.grammar.pop.writing.unknown_declarations import UnknownDeclaration, declarations_of_unknowns
-from popc.grammar.shared.complex_names import declared_variables
+from popc.grammar.shared.complex_names import complex_names, declared_variables
 from popc.grammar.shared.expansion.budget import LARGEST_BITS
 from popc.grammar.shared.expansion.ratios.lifting import namer
 from popc.grammar.shared.expansion.sos.statements import needs_mark_of_claim
@@ -70,7 +70,10 @@ class PopWriter:
             yield self._mark_of_rounding()
         yield from self._all_declarations()
         yield from self.commutations()
-        yield f"{model.sense} {self._in_the_state(model.objective)}"
+        yield from self._mark_of_real_parts()
+        is_claim_about_operators = model.algebra is not None and model.is_sos_program
+        if not is_claim_about_operators:
+            yield f"{model.sense} {self._in_the_state(model.objective)}"
         if model.is_constrained:
             yield "subject to"
         every_statement: list[Constraint | MatrixConstraint] = [*model.constraints, *model.matrices]
@@ -111,6 +114,15 @@ class PopWriter:
         return f"param {name} = 0.{'3' * ROUNDED_DIGITS}  # marks the data below as rounded"
 
     # Variables
+
+    def _mark_of_real_parts(self) -> Iterator[str]:
+        """Yield an unused derivative if a real model would otherwise read back as one in complex variables."""
+        model = self.model
+        stays_as_it_is = model.algebra or self._functions or model.matrices or model.is_sos_program
+        if not stays_as_it_is and (numbers := list(complex_names(model.variables))):
+            name = namer(each.partition("[")[0] for each in self._declared_names.values())("parts")
+            part = self.names[numbers[0]]
+            yield f"let {name} = diff({part}, {part})  # keeps the problem in real and imaginary parts"
 
     def declarations(self, *keywords: str) -> Iterator[str]:
         """Yield a statement for each run of variables with the same domain, if it starts with one of these keywords."""

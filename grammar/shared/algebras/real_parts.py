@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 
 from popc.grammar.shared import validation
 from popc.grammar.shared.algebras.complex_numbers import TAKE_REAL_PART, ComplexArithmetic, has_letter
+from popc.grammar.shared.complex_names import names_of_parts
 from popc.grammar.shared.expansion.function_table import IMAGINARY_UNIT
 from popc.grammar.shared.expansion.values import UNIT, Side, Value, as_polynomial
 from popc.ir.model import Variable
@@ -15,7 +16,8 @@ from popc.ir.polynomial import Polynomial
 
 def variables_of_parts(name: str) -> tuple[Variable, Variable]:
     """Return the variables for the real and the imaginary part of a complex one."""
-    return Variable(f"real({name})"), Variable(f"imag({name})")
+    real, imaginary = names_of_parts(name)
+    return Variable(real), Variable(imaginary)
 
 
 def sum_of_parts(real: int, imaginary: int) -> Polynomial:
