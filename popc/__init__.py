@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from popc.bell_scenarios import BellScenario as BellScenario
+    from popc.bell_scenarios import bell as bell
     from popc.bisection import bisect as bisect
     from popc.certificate import Certificate as Certificate
     from popc.certificate import CertificateError as CertificateError
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `popc --help` imports no numerical library.
 _HOMES = {
+    "bell_scenarios": ("BellScenario", "bell"),
     "bisection": ("bisect",),
     "certificate": ("Certificate", "CertificateError", "verify"),
     "comparison": ("Comparison", "compare", "tightness"),
