@@ -141,10 +141,8 @@ class Result:
         """Return the JSON fields of the dual solution, if they are cheap. After a stop, nothing is solved for them."""
         if self._problem is None:
             return {"multipliers": None, "dual_bound": None}
-        model = self._problem.model
         dual = self._read_dual(IN_PASSING._replace(most_moments=0) if self.stopped else IN_PASSING)
-        names = [variable.name for variable in model.variables]
-        return {"multipliers": views.by_label(dual, model, names, views.text_of) or None, "dual_bound": dual.bound}
+        return {"multipliers": views.texts_by_label(dual, self._problem.model) or None, "dual_bound": dual.bound}
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -229,6 +227,7 @@ class Result:
 
         Returns:
             The moment of each SymPy monomial that the relaxation has. The moments of a matrix claim are matrices.
+                With complex variables or operators, the monomials are words, and their moments may be complex.
 
         Raises:
             PopcError: The label selects no claim, no relaxation converged, or the result is that of an SDPA file.
@@ -236,6 +235,12 @@ class Result:
         if self._problem is None:
             raise PopcError("only the result of a polynomial problem has moments")
         model = self._problem.model
+        if model.algebra:
+            from popc.duals.words.finding import invariant_moments
+
+            if claim is None and (moments := invariant_moments(model, self._work_report)):
+                return views.by_monomial(moments, self._problem.symbols)
+            return views.moments(self._dual, model, self._problem.symbols, claim)
         dual = invariant_measure(model, self._work_report) or self._dual
         return views.moments(dual, model, self._problem.symbols, claim)
 
@@ -258,9 +263,11 @@ class Result:
 
     def _read_dual(self, effort: Effort) -> Dual:
         """Find the dual solution behind this result within the given effort. It is empty if there is none."""
-        if self._problem is None or self.status == "unbounded" or self._problem.model.algebra:
+        if self._problem is None or self.status == "unbounded":
             return Dual()
         model = self._problem.model
+        if model.algebra:
+            return self._read_dual_in_words(effort)
         if not model.is_sos_program:
             bound = self.estimate if self.bound is None else self.bound
             return Dual() if bound is None else dual_of_problem(model, bound, self._work_report, effort)
@@ -269,6 +276,16 @@ class Result:
         from popc.duals.programs import ProgramDual
 
         return ProgramDual(model, self._best_decisions, self._work_report, effort).read()
+
+    def _read_dual_in_words(self, effort: Effort) -> Dual:
+        from popc.duals.words.finding import dual_of_claims, dual_of_words
+
+        assert self._problem is not None
+        model = self._problem.model
+        if model.is_sos_program:
+            return dual_of_claims(model, self._work_report, effort) if self.holds else Dual()
+        bound = self.estimate if self.bound is None else self.bound
+        return Dual() if bound is None else dual_of_words(model, bound, self._work_report, effort)
 
     def __str__(self) -> str:
         return text_table(report_rows(self))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from popc.duals.constraints import Constraints
 from popc.duals.finding import IdentityRequest, best_solve, minimized, of_the_run
-from popc.duals.identity import Identity, Multiplier
+from popc.duals.identity import DualIdentity, Identity, Multiplier
 from popc.duals.labels import LabelledStatements
 from popc.ir.model import Model
 from popc.search.base.run import WorkReport
@@ -40,9 +40,9 @@ class Dual:
     Its identities are keyed by the label of their claim. An optimization problem has just one, with the key None.
     """
 
-    identities: Mapping[str | None, Identity] = field(default_factory=dict)
+    identities: Mapping[str | None, DualIdentity] = field(default_factory=dict)
     """The identities that give the multipliers and the Gram matrices."""
-    measures: Mapping[str | None, Identity] = field(default_factory=dict)
+    measures: Mapping[str | None, DualIdentity] = field(default_factory=dict)
     """The identities that give the moments. They differ where a program's decisions are not those of its relaxation."""
     conditions: Mapping[str, Multiplier] = field(default_factory=dict)
     """The multiplier of each condition on a program's decisions. It numbers the variables as the whole program does."""
@@ -71,9 +71,16 @@ def dual_of_problem(model: Model, bound: float, account: WorkReport, effort: Eff
     if len(model.variables) + sum(len(polynomial.terms) for polynomial in model.polynomials()) > effort.most_rows:
         return Dual()
     constraints = Constraints(model, LabelledStatements.of(model).constraints)
+    identity = identity_of_cost(model, constraints, bound, account, effort)
+    if identity is None:
+        return Dual()
+    return Dual({None: identity}, {None: identity}, bound=model.sign * identity.solve.value + 0.0)
+
+
+def identity_of_cost(
+    model: Model, constraints: Constraints, bound: float, account: WorkReport, effort: Effort
+) -> Identity | None:
+    """Find the identity of a real optimization problem, or return None if none is found within the effort."""
     request = IdentityRequest(model, constraints, model.sign * bound, account.gap, effort.most_moments)
     solve = best_solve(request, account.root, minimized)
-    if solve is None or solve.size > effort.most_rows:
-        return Dual()
-    identities: dict[str | None, Identity] = {None: Identity(solve, constraints)}
-    return Dual(identities, identities, bound=model.sign * solve.value + 0.0)
+    return None if solve is None or solve.size > effort.most_rows else Identity(solve, constraints)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
 from popc.ir.algebra.rationals import nearest_float
-from popc.ir.polynomial import Monomial, Polynomial, format_monomial, times
+from popc.ir.polynomial import Monomial, Polynomial, format_monomial, highest_first, times
 
 Floats = dict[Monomial, float]
 
@@ -27,12 +27,12 @@ def product(left: Floats, right: Floats) -> Floats:
     return collected((times(one, other), a * b) for one, a in left.items() for other, b in right.items())
 
 
-def as_text(polynomial: Floats, name: Callable[[int], str]) -> str:
-    """Write the polynomial in the `.pop` language, with the highest degree first."""
+def as_text(polynomial: Floats, name: Callable[[int], str], unit: int | None = None) -> str:
+    """Write the polynomial in the `.pop` language, with the highest degree first. `unit` is the imaginary one."""
     terms = []
-    for monomial in sorted(polynomial, key=lambda monomial: (-len(monomial), monomial)):
+    for monomial in highest_first(polynomial, unit):
         coefficient = polynomial[monomial]
-        terms.append(f"{coefficient!r}*{format_monomial(monomial, name)}" if monomial else repr(coefficient))
+        terms.append(f"{coefficient!r}*{format_monomial(monomial, name, unit)}" if monomial else repr(coefficient))
     signed = (f"- {term[1:]}" if term.startswith("-") else f"+ {term}" for term in terms[1:])
     return " ".join((*terms[:1], *signed)) or "0"
 

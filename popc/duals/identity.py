@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class GramTerm(NamedTuple):
     moments: np.ndarray
 
 
-class _Term(NamedTuple):
+class MultiplierTerm(NamedTuple):
     """A product of constraints with its multiplier, which is a polynomial in u and y.
 
     If one of the constraints is a matrix, the multiplier has a polynomial for each of its entries.
@@ -61,6 +61,28 @@ class _Term(NamedTuple):
 
     factors: tuple[Multiplicand, ...]
     entries: dict[Entry, Floats]
+
+
+class DualIdentity(Protocol):
+    """What a result shows of an identity, whether its monomials are real or words."""
+
+    @property
+    def order(self) -> int: ...
+
+    @property
+    def denominator(self) -> Polynomial: ...
+
+    @property
+    def stated(self) -> list[Multiplicand]: ...
+
+    @property
+    def multipliers(self) -> dict[str, Multiplier]: ...
+
+    @property
+    def squares(self) -> list[GramTerm]: ...
+
+    @property
+    def moments(self) -> dict[Monomial, np.ndarray]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +107,10 @@ class Identity:
         """The weight as a polynomial in x. Every term of the identity is divided by it."""
         return self.solve.exactly_outward(self.weight)
 
+    @property
+    def stated(self) -> list[Multiplicand]:
+        return self.constraints.stated
+
     # Multipliers
 
     @cached_property
@@ -98,7 +124,7 @@ class Identity:
         terms[UNIT.label][0, 0].append(((), self.slack))
         for term in self._terms():
             moved = {entry: self.solve.outward.polynomial(part) for entry, part in term.entries.items()}
-            for factors, entries in _with_intervals_split(_Term(term.factors, moved)):
+            for factors, entries in with_intervals_split(MultiplierTerm(term.factors, moved)):
                 multiplicand = product_of(factors)
                 multiplicands.setdefault(multiplicand.label, multiplicand)
                 for entry, part in entries.items():
@@ -141,7 +167,7 @@ class Identity:
         rows = tuple(vector.index(variable) for variable in monomial if variable in vector)
         return monomial[: len(monomial) - len(rows)], rows
 
-    def _terms(self) -> Iterator[_Term]:
+    def _terms(self) -> Iterator[MultiplierTerm]:
         """Yield the terms of all the claim's blocks, each with the constraints that it multiplies."""
         lowered, dual = self.solve.outcome.lowered, self.solve.dual
         for number in self.solve.blocks[self.measure]:
@@ -161,7 +187,7 @@ class Identity:
             else:
                 yield from self._term(block.factors, _circuit(block, values[: block.size].tolist()))
 
-    def _of_squares(self, block: LMI, gram: np.ndarray) -> Iterator[_Term]:
+    def _of_squares(self, block: LMI, gram: np.ndarray) -> Iterator[MultiplierTerm]:
         basis = list(block.basis)
         if block.matrix is None:
             yield from self._term(block.factors, _quadratic_form(basis, gram))
@@ -172,15 +198,15 @@ class Identity:
                 terms[i, j].append((times(left, right), value))
         match, rest = self._match(block.factors)
         entries = {entry: self._times(rest, match.scale, listed) for entry, listed in terms.items()}
-        yield _Term((*match.factors, self._matrix(block)), entries)
+        yield MultiplierTerm((*match.factors, self._matrix(block)), entries)
 
     def _term(
         self, factors: Factors, terms: Iterable[tuple[Monomial, float]], equation: Polynomial | None = None
-    ) -> Iterator[_Term]:
+    ) -> Iterator[MultiplierTerm]:
         """Yield the term of a scalar block, unless its multiplier vanishes."""
         match, rest = self._match(factors, equation)
         if multiplier := self._times(rest, match.scale, terms):
-            yield _Term(match.factors, {(0, 0): multiplier})
+            yield MultiplierTerm(match.factors, {(0, 0): multiplier})
 
     def _times(self, rest: Sequence[Polynomial], scale: float, terms: Iterable[tuple[Monomial, float]]) -> Floats:
         multiplier = collected((self.solve.plain(monomial), scale * value) for monomial, value in terms)
@@ -331,7 +357,7 @@ def _dominant_moments(block: Dominance, values: np.ndarray) -> np.ndarray:
     return moments
 
 
-def _with_intervals_split(term: _Term) -> list[_Term]:
+def with_intervals_split(term: MultiplierTerm) -> list[MultiplierTerm]:
     """Split a term on the product of an interval's two ends, so that each end has its own multiplier.
 
     At a minimizer, that multiplier is the end's Lagrange multiplier.
@@ -351,6 +377,6 @@ def _with_intervals_split(term: _Term) -> list[_Term]:
         return [term]
     multiplier = product(term.entries[0, 0], {(): nearest_float(1 / width.coefficient())})
     return [
-        _Term((first,), {(0, 0): product(multiplier, in_floats(b * b * k))}),
-        _Term((second,), {(0, 0): product(multiplier, in_floats(a * a))}),
+        MultiplierTerm((first,), {(0, 0): product(multiplier, in_floats(b * b * k))}),
+        MultiplierTerm((second,), {(0, 0): product(multiplier, in_floats(a * a))}),
     ]

@@ -18,17 +18,19 @@ class LabelledStatements(NamedTuple):
     """The constraints of an optimization problem, or those of the domain that the claims of a program share."""
     conditions: dict[str, Statement]
     """The constraints on a program's decisions."""
+    expectations: dict[str, Statement]
+    """The conditions on the state of a problem in operators."""
 
     @staticmethod
     def of(model: Model) -> LabelledStatements:
         uses: Counter[str] = Counter()
-        if not model.is_sos_program:
-            return LabelledStatements({}, _by_label([*model.constraints, *model.matrices], "constraint", uses), {})
-        claims, domain, conditions = sorted_statements(model)
+        statements: list[Statement] = [*model.constraints, *model.matrices]
+        claims, domain, conditions = sorted_statements(model) if model.is_sos_program else ([], statements, [])
         return LabelledStatements(
             _by_label(claims, "claim", uses),
             _by_label(domain, "constraint", uses),
             _by_label(conditions, "condition", uses),
+            _by_label(model.expectations, "expectation", uses),
         )
 
     def domain_of(self, claim: str) -> Mapping[str, Statement]:

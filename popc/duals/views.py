@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
+from popc.display.moment_ir import SLOT_NAME
 from popc.duals.dual import Dual
 from popc.duals.floats import Floats, as_text
 from popc.duals.identity import Multiplier
 from popc.duals.matrices import BlockMatrices, BlockMatrix
+from popc.ir.algebra.words import SLOT
 from popc.ir.errors import PopcError
 from popc.ir.model import Model
-from popc.ir.polynomial import Matrix, Polynomial, exponents
+from popc.ir.polynomial import Matrix, Monomial, Polynomial, exponents
 
 View = Callable[[Multiplier, Sequence[Any]], Any]
 """A function that shows a multiplier, given a name or a symbol for each variable."""
@@ -30,8 +35,17 @@ def by_label(dual: Dual, model: Model, symbols: Sequence[Any], view: View) -> di
     return shown | {label: view(multiplier, symbols) for label, multiplier in dual.conditions.items()}
 
 
-def text_of(multiplier: Multiplier, names: Sequence[str]) -> str | list[list[str]]:
-    rows = [[as_text(entry, names.__getitem__) for entry in row] for row in multiplier.matrix]
+def texts_by_label(dual: Dual, model: Model) -> dict[str, Any]:
+    """Show every multiplier as text, as `by_label` does."""
+    names = [variable.name for variable in model.variables]
+    return by_label(dual, model, names, partial(_text_of, unit=model.algebra.unit if model.algebra else None))
+
+
+def _text_of(multiplier: Multiplier, names: Sequence[str], unit: int | None) -> str | list[list[str]]:
+    def name(variable: int) -> str:
+        return SLOT_NAME if variable == SLOT else names[variable]
+
+    rows = [[as_text(entry, name, unit) for entry in row] for row in multiplier.matrix]
     if multiplier.denominator.degree:
         denominator = multiplier.denominator.format(names.__getitem__)
         rows = [[f"({entry})/({denominator})" for entry in row] for row in rows]
@@ -55,7 +69,7 @@ def block_matrices(dual: Dual, model: Model, symbols: Sequence[Any], side: Liter
     identities = dual.identities if side == "gram" else dual.measures
     blocks = BlockMatrices()
     for claim, identity in identities.items():
-        blocks.labels |= {claim or "1", "1", *(stated.label for stated in identity.constraints.stated)}
+        blocks.labels |= {claim or "1", "1", *(stated.label for stated in identity.stated)}
         denominator = to_sympy(identity.denominator, ordinary)
         for squares in identity.squares:
             multiplier = _from_exact(squares.multiplicand.matrix, ordinary) / denominator
@@ -69,8 +83,6 @@ def block_matrices(dual: Dual, model: Model, symbols: Sequence[Any], side: Liter
 
 def moments(dual: Dual, model: Model, symbols: Sequence[Any], label: str | None) -> dict[Any, Any]:
     """Return the moments of the claim with this label, by SymPy monomial. A single measure needs no label."""
-    from popc.grammar.sympy.export import to_sympy
-
     if not dual.measures:
         raise PopcError("this result has no moments, since no relaxation of it converged; see its `message`")
     if label is None and len(dual.measures) == 1:
@@ -80,10 +92,19 @@ def moments(dual: Dual, model: Model, symbols: Sequence[Any], label: str | None)
         raise PopcError(
             f"give the label of a claim: {labels}" if labels else "only the claims of a program have labels"
         )
-    identity, ordinary = dual.measures[label], _ordinary(model, symbols)
+    identity = dual.measures[label]
+    return by_monomial(identity.moments, _ordinary(model, symbols), are_matrices=bool(identity.order))
+
+
+def by_monomial(
+    moments: Mapping[Monomial, np.ndarray], symbols: Sequence[Any], *, are_matrices: bool = False
+) -> dict[Any, Any]:
+    """Key moments by SymPy monomials. Unless they are matrices, each becomes a plain number."""
+    from popc.grammar.sympy.export import to_sympy
+
     return {
-        to_sympy(Polynomial.monomial(monomial), ordinary): moment if identity.order else moment.item()
-        for monomial, moment in identity.moments.items()
+        to_sympy(Polynomial.monomial(monomial), symbols): moment if are_matrices else moment.item()
+        for monomial, moment in moments.items()
     }
 
 
@@ -94,9 +115,10 @@ def _ordinary(model: Model, symbols: Sequence[Any]) -> list[Any]:
 def _from_floats(polynomial: Floats, symbols: Sequence[Any]) -> Any:
     import sympy
 
+    slot = sympy.Symbol(SLOT_NAME, commutative=False)
     terms = []
     for monomial, coefficient in polynomial.items():
-        powers = [symbols[variable] ** exponent for variable, exponent in exponents(monomial)]
+        powers = [slot if each == SLOT else symbols[each] ** exponent for each, exponent in exponents(monomial)]
         terms.append(sympy.Mul(sympy.Float(coefficient), *powers))
     return sympy.Add(*terms)
 

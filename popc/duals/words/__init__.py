@@ -1,0 +1,1 @@
+"""The dual solution of a problem in complex variables or operators, with Hermitian matrices over words."""
