@@ -73,6 +73,18 @@ def test_a_stored_certificate_of_version_4_verifies(name, bound):
     assert float(proved) == pytest.approx(bound, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("problem", "name", "bound"),
+    [("operators", "operators", (2**0.5 - 1) / 2), ("complex", "complex", 9), ("complex", "real_parts", 9)],
+)
+def test_a_stored_certificate_of_version_5_verifies(problem, name, bound):
+    """The first is the quantum bound of the Clauser-Horne inequality, and the others are the triangle inequality."""
+    certificate = STORED / f"version_5_{name}.json"
+    assert json.loads(certificate.read_text())["version"] == 5
+    proved = popc.verify(popc.read(STORED / f"version_5_{problem}.pop"), certificate)
+    assert bound <= proved <= bound + 1e-6
+
+
 def test_a_certificate_is_written_back_as_it_was_stored(tmp_path):
     text = (STORED / "version_1.json").read_text()
     popc.Certificate(popc.read(STORED / "version_1.pop"), json.loads(text)).write(tmp_path / "copy.json")

@@ -125,3 +125,47 @@ def test_names_stay_text():
     assert "interval arithmetic" in str(shown)
     assert "\x1b" not in str(shown)
     assert "<b>" not in shown._repr_html_()
+
+
+def word(*letters):
+    return Polynomial.monomial(letters)
+
+
+def test_a_square_of_operators_is_hermitian_and_is_shown_without_noise():
+    root = word(1, 0) - word(0) * fmpq(1, 2) + word(1) * fmpq(1, 10**12)
+    shown = certificate("operator A, B spin\nmaximize A*B*A", fmpq(2), [conclusion(proof.square(root, fmpq(1)))])
+    assert shown.verify() == 2
+    assert str(shown).splitlines()[3:6] == [
+        "identity    bound - objective = a remainder whose expectation is nonnegative",
+        "            + 1 * |B*A - 0.5*A|^2",
+        "where       |p|^2 is the Hermitian square adjoint(p) * p",
+    ]
+
+
+def test_an_inequality_or_an_equation_of_operators_is_shown_in_its_place():
+    text = "operator A in [0, 1]\noperator B\nminimize trace(B*A*B)\nA*B == B"
+    equation = word(0, 1) - word(1)
+    terms = [
+        proof.SquaresTerm([word(0)], [word(1)], [[fmpq(2)]]),
+        proof.Multiple(equation, word(1, -1, 0) - word(0) * 3),
+        proof.Multiple(equation, word(1)),
+    ]
+    shown = str(certificate(text, fmpq(0), [conclusion(*terms)]))
+    assert "a remainder whose trace is nonnegative" in shown
+    assert "+ 2 * adjoint(p) * A * p, for p = B\n" in shown
+    assert "+ real(B*(h)*A - 3*(h)*A), for (h) = A*B - B = 0\n" in shown
+    assert "+ real((A*B - B = 0) * B)\n" in shown
+    basis = [word(*[1] * power) for power in range(11)]
+    large = proof.SquaresTerm([word(0)], basis, [[fmpq(i == j) for i in basis] for j in basis])
+    assert "B^8, ...] around A\n" in str(certificate(text, fmpq(0), [conclusion(large)]))
+
+
+def test_the_steps_for_words_are_shown():
+    shown = stored("version_5_complex")
+    for part in ("norm: |z[2]| <= 2", "rewrite: z[1]*conj(z[1]) = 1", "z[3] = z[1] + im*z[2]", "2 * |im*z[1] + 0.5*"):
+        assert part in str(shown)
+    for part in ("involutions: A[1]' = 2*A[1] - 1", "|0.8284*A[1]' - ", "averaged over the symmetries"):
+        assert part in str(stored("version_5_operators"))
+    in_parts = json.loads((ROOT / "tests" / "certificates" / "version_5_real_parts.json").read_text())
+    for part in ("tighten: real(z[2]) >= -2", "on the box", "2 * (real(z[1]) + 0.5*imag(z[2]))^2"):
+        assert part in str(replace(shown, document=in_parts))
