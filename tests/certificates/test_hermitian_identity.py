@@ -62,3 +62,13 @@ def test_a_proof_in_other_letters_is_not_one_identity():
     problem = popc.read(STORED / "version_5_complex.pop")
     with pytest.raises(popc.PopcError, match="several steps"):
         popc.solve(problem, "real,dense", 1).certificate.identity()
+
+
+def test_a_notebook_shows_the_adjoint_ahead_of_its_root():
+    problem = popc.parse("operator A, B\nminimize B*A^2*B + A*B + B*A")
+    proof = [Conclusion(listed([SquaresTerm([], [word(0, 1) + 1], [[fmpq(1)]])]))]
+    certificate = popc.Certificate(problem, document(problem.model, fmpq(-1), [proof]))
+    assert certificate.verify() == -1
+    left, right = certificate.identity().args
+    assert sympy.expand(left - right.doit()) == 0
+    assert r"\left(1.0 + B A\right) \left(1.0 + A B\right)" in certificate._repr_latex_()
