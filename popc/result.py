@@ -23,6 +23,7 @@ from popc.values import Values
 if TYPE_CHECKING:
     from popc.bounds.recipe import Recipe
     from popc.certificate import Certificate
+    from popc.verdict.explicit_operators import ExplicitOperators
     from popc.verdict.verdict import Verdict
 
 UNREPORTED = ("remarks", "document", "exact_decisions")
@@ -92,7 +93,7 @@ class Result:
     holds: bool | None = None
     """For a sums-of-squares program: True if it is proved, False if it is refuted, and None if it is undecided."""
     counterexample: dict[str, str] | None = None
-    """A point at which a claim is false, with each variable as a rational in a string."""
+    """Where a claim is false, in strings: each variable as a rational, or the exact matrices and their state."""
     stopped: str | None = None
     """"time limit" or "interrupt", if one of them ended the run."""
     polynomials: dict[str, str] | None = None
@@ -117,6 +118,8 @@ class Result:
     """The solver's own decisions, which go with `estimate` and are not proved."""
     symmetry: SymmetrySummary | None = None
     """The `order` of the group of symmetries that was used, and its `generators` in cycle notation."""
+    representation: ExplicitOperators | None = None
+    """For a problem in operators, the matrices and the state that attain `value` or refute a claim."""
     _problem: Problem | None = None
     _work_report: WorkReport = field(default_factory=WorkReport)
     _document: Callable[[], dict[str, Any]] | None = None
@@ -135,6 +138,10 @@ class Result:
         data["estimated_decisions"] = None if self.estimated_decisions is None else dict(self.estimated_decisions)
         if self.symmetry and self.symmetry["order"] > LARGEST_JSON_NUMBER:
             data["symmetry"] = {**self.symmetry, "order": all_digits(self.symmetry["order"])}
+        if self.representation:
+            data["representation"] = self.representation.to_json()
+            if self.representation.dimension > LARGEST_JSON_NUMBER:
+                data["representation"]["dimension"] = all_digits(self.representation.dimension)
         return data | self._multipliers_as_text()
 
     def _multipliers_as_text(self) -> dict[str, Any]:

@@ -134,6 +134,18 @@ SPARSE_NEWTON_STEP = Price(1e-3, 5e-7)
 """A sparse Newton step, per term of the cost."""
 TABU_SEARCH = Price(5e-5, 2e-9)
 """A tabu search, per elementary operation."""
+EXACT_PRODUCT = Price(1e-5, 3e-6)
+"""A product of two exact complex matrices, per entry."""
+EXACT_VECTOR = Price(4e-5, 3e-7)
+"""Applying an exact matrix to a vector of long integers, per entry of the vector and row of the matrix."""
+MACHINE_VECTOR = Price(5e-5, 6e-9)
+"""The same for a vector of 64-bit integers."""
+MATRIX_STEP = Price(3.5e-5, 3e-8)
+"""Applying one letter of many words to vectors in floats, with the gradient, per entry. Flops are charged apart."""
+QUASI_NEWTON_STEP = Price(7e-5, 5e-8)
+"""A step of L-BFGS without the evaluation of its function, per unknown."""
+LANCZOS_STEP = Price(3e-5, 2e-9)
+"""A step of the Lanczos method, per entry of the sparse matrix."""
 
 LATTICE_REDUCTION = Price(1e-4, 2e-8)
 """A lattice reduction, per unit of the cube of the lattice's dimension times the bits of its entries."""

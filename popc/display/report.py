@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any
 
 from popc.display.symmetry import format_order
@@ -15,6 +15,7 @@ from popc.ir.polynomial import Polynomial, Rational
 if TYPE_CHECKING:
     from popc.ir.model import Model
     from popc.result import Result
+    from popc.verdict.explicit_operators import ExplicitOperators
 
 Row = tuple[str, str]
 # These limits keep a report to about one screen. The JSON has everything.
@@ -25,6 +26,10 @@ MOST_GRID_ROWS = 30
 MOST_STATEMENTS = 6
 MOST_CONDITIONS = 3
 MOST_GENERATORS = 3
+MOST_MATRICES = 8
+LARGEST_SHOWN = 4
+"""The largest size of a matrix that is shown. A vector is shown if it has no more entries than such a matrix."""
+ENTRY_DIGITS = 4
 STATEMENT_HEAD, STATEMENT_TAIL = 70, 25
 """The numbers of characters shown at the start and the end of a long statement. Its relation is at one of these ends.
 """
@@ -47,6 +52,7 @@ def report_rows(result: Result) -> list[Row]:
         *_statements(result),
         *_numbers(result),
         *_places(result),
+        *_operators(result),
         *_witnesses(result),
         *_work(result),
     ]
@@ -152,6 +158,58 @@ def _places(result: Result) -> Iterator[Row]:
         yield "ray", _abridged(result.ray)
 
 
+def _operators(result: Result) -> Iterator[Row]:
+    """Yield the dimension of the matrices and the kind of their state, with the entries of those that are small.
+
+    A counterexample has them exactly, so they are not shown twice.
+    """
+    operators = result.representation
+    if operators is None or result.counterexample:
+        return
+    yield "operators", _space(operators)
+    local = operators.local_matrices
+    if all(matrix.size <= LARGEST_SHOWN**2 for _, matrix in local.values()):
+        lines = []
+        for name, (factor, matrix) in local.items():
+            where = f" on factor {factor}" if len(operators.factors) > 1 else ""
+            lines.append(f"{name} = {_entries(matrix.tolist())}{where}")
+        yield from _listed("", lines, MOST_MATRICES)
+    if operators.dimension > 1:
+        yield "state", _state(operators)
+
+
+def _space(operators: ExplicitOperators) -> str:
+    text = f"matrices of dimension {format_order(operators.dimension)}"
+    if len(operators.factors) == 1:
+        return text
+    runs = ((dimension, len(list(run))) for dimension, run in groupby(operators.factors))
+    return (
+        f"{text} = {' x '.join(f'{dimension}^{count}' if count > 1 else str(dimension) for dimension, count in runs)}"
+    )
+
+
+def _state(operators: ExplicitOperators) -> str:
+    if len(operators.state) > 1:
+        return f"a mixture of {len(operators.state)} states"
+    vectors = operators.state[0].vectors
+    if len(vectors) != 1:
+        return f"a product of {len(vectors):,} vectors" if vectors else "the normalized trace"
+    vector = vectors[0].vector
+    return _entries(vector.tolist()) if vector.size <= LARGEST_SHOWN**2 else f"a vector of {vector.size:,} entries"
+
+
+def _entries(array: list | complex) -> str:
+    """Write nested lists of real or complex numbers. A part that is negligible beside 1 is shown as 0."""
+    if isinstance(array, list):
+        return f"[{', '.join(map(_entries, array))}]"
+    real, imag = (round(part, COORDINATE_DIGITS) + 0.0 for part in (array.real, array.imag))
+    if not imag:
+        return number(real, ENTRY_DIGITS)
+    if not real:
+        return f"{number(imag, ENTRY_DIGITS)}*im"
+    return f"{number(real, ENTRY_DIGITS)} {'+' if imag > 0 else '-'} {number(abs(imag), ENTRY_DIGITS)}*im"
+
+
 def _grid(grid: Mapping[str, list[dict[str, Any]]]) -> Iterator[Row]:
     generators = [f"bus {each['bus']}: {each['MW']:.2f} MW, {each['MVAr']:.2f} MVAr" for each in grid["generators"]]
     buses = [
@@ -173,7 +231,10 @@ def _listed(label: str, lines: list[str], most: int) -> Iterator[Row]:
 
 def _witnesses(result: Result) -> Iterator[Row]:
     """Yield the counterexample, the bisected value and the decisions. These are never abridged."""
-    if result.counterexample:
+    if result.counterexample and result.representation:
+        for place, assignment in enumerate(result.counterexample.items()):
+            yield "" if place else "counterexample", _assignments([assignment])
+    elif result.counterexample:
         yield "counterexample", _assignments(result.counterexample.items())
     for name, value in (result.bisected or {}).items():
         yield "bisected", f"{name} = {value}, and so the certificate is for --set {name}={value}"

@@ -12,6 +12,8 @@ from popc.ir.model import Model
 from popc.ir.polynomial import Polynomial, Rational, exact
 from popc.ir.proof.steps import Step
 from popc.ir.reading import AngleBound
+from popc.points.proof.operators.representation import Representation
+from popc.verdict.explicit_operators import exact_text, explicit_operators
 from popc.verdict.optimum import CONTRADICTION, SOLVERS_FAILED
 from popc.verdict.verdict import Verdict, faulty
 
@@ -24,6 +26,7 @@ NOT_CERTIFIED = (
     "try a small margin in the claims, an equilibrium at the origin, or variables of about unit size"
 )
 NO_CERTIFICATE = "no decisions with a certificate were found; try a higher --order or other passes"
+NO_REFUTATION = "the matrices that were to refute a claim are not proved to do so"
 UNDECIDED = "neither a certificate nor a counterexample was found; try other passes, or allow more time"
 
 
@@ -45,6 +48,8 @@ class Refutation:
     """A point of the domain at which a claim fails, in the variables that are not decisions."""
     angles: Sequence[Rational] = ()
     """The counterexample's angles in radians, in the order of the model's reading."""
+    representation: Representation | None = None
+    """For a claim in operators, matrices and a state in which its expectation is proved to be negative."""
 
 
 @dataclass(frozen=True)
@@ -138,6 +143,11 @@ def _polynomials(model: Model, values: Sequence[Rational]) -> dict[str, str]:
 
 def _refuted(model: Model, refutation: Refutation) -> Verdict:
     found = Verdict("no_bound", holds=False, remarks=(refutation.reason,))
+    if representation := refutation.representation:
+        if representation.cost_above is None or representation.cost_above >= 0:
+            return faulty(NO_REFUTATION)
+        text = exact_text(model, representation) if representation.is_exact else None
+        return replace(found, counterexample=text, representation=explicit_operators(model, representation))
     if refutation.counterexample is None:
         return found
     return replace(found, counterexample=_named(model, refutation.counterexample, refutation.angles))

@@ -9,10 +9,13 @@ from functools import partial
 
 from popc.bounds.proof.bound import SHARP, Bound, best_certified, relative
 from popc.certificates.proof.document import document
+from popc.ir.algebra.rationals import nearest_float
 from popc.ir.model import Model
 from popc.ir.polynomial import exact
 from popc.points.proof.curve import Curve
 from popc.points.proof.feasibility import FeasiblePoint
+from popc.points.proof.operators.representation import Representation
+from popc.verdict.explicit_operators import explicit_operators, numbers_by_name
 from popc.verdict.gap import relative_gap
 from popc.verdict.presentation import by_name, dispatch, ray_by_name
 from popc.verdict.verdict import Verdict, faulty
@@ -49,13 +52,16 @@ EMPTY_WITHIN_TOLERANCE = (
     "loosen any bound that stands for a strict inequality"
 )
 
+Witness = FeasiblePoint | Representation
+"""What attains a value: a point, or for a problem in operators matrices and a state."""
+
 
 @dataclass(frozen=True)
 class Evidence:
     """All that a run has found out about an optimization problem, in terms of its cost, which is minimized."""
 
     bounds: Sequence[Bound] = ()
-    points: Sequence[FeasiblePoint] = ()
+    points: Sequence[Witness] = ()
     """The feasible points, the best first."""
     curve: Curve | None = None
     """A feasible curve along which the cost is proved to have no lower bound."""
@@ -102,7 +108,7 @@ def decide(model: Model, evidence: Evidence, gap: float, *, stated: Model | None
     return replace(found, estimate=_estimate(model, evidence, points, gap))
 
 
-def _estimate(model: Model, evidence: Evidence, points: Sequence[FeasiblePoint], gap: float) -> float | None:
+def _estimate(model: Model, evidence: Evidence, points: Sequence[Witness], gap: float) -> float | None:
     """Return the best value of a relaxation, leaving out those that a feasible point clearly beats.
 
     The solves of those had not converged after all.
@@ -122,9 +128,7 @@ def is_contradictory(evidence: Evidence) -> bool:
     return evidence.curve is not None or any(bound == math.inf or cost < exact(bound) for cost in costs)
 
 
-def _between(
-    model: Model, evidence: Evidence, certified: Bound, points: Sequence[FeasiblePoint], gap: float
-) -> Verdict:
+def _between(model: Model, evidence: Evidence, certified: Bound, points: Sequence[Witness], gap: float) -> Verdict:
     """Return the verdict on an optimum that lies between a bound and the best point, either of which may be missing."""
     value = points[0].cost if points else math.inf
     bound = _printable(evidence, certified, value, gap)
@@ -171,17 +175,23 @@ def _without_bound(evidence: Evidence) -> Verdict:
     return Verdict("failed", remarks=(SOLVERS_FAILED,))
 
 
-def _with_points(verdict: Verdict, model: Model, evidence: Evidence, points: Sequence[FeasiblePoint]) -> Verdict:
+def _with_points(verdict: Verdict, model: Model, evidence: Evidence, points: Sequence[Witness]) -> Verdict:
     if not points:
         remarks = (EMPTY_BY_PRINTING,) if evidence.rounding_spared_it else ()
         return replace(verdict, remarks=(*verdict.remarks, *remarks))
     best = points[0]
     remarks = (MISSES_BY_PRINTING,) if best.standing == "rounded" else ()
-    return replace(
+    valued = replace(
         verdict,
         value=model.sign * best.cost + 0.0,
-        points=[by_name(model, point.coordinates) for point in points],
-        grid=model.reading.grid and dispatch(model.reading.grid, best.coordinates),
         point_certified=best.standing == "proved",
         remarks=(*verdict.remarks, *remarks),
+    )
+    if isinstance(best, Representation):
+        numbers = {name: nearest_float(value) for name, value in numbers_by_name(model, best).items()}
+        return replace(valued, points=[numbers] if numbers else [], representation=explicit_operators(model, best))
+    return replace(
+        valued,
+        points=[by_name(model, point.coordinates) for point in points if isinstance(point, FeasiblePoint)],
+        grid=model.reading.grid and dispatch(model.reading.grid, best.coordinates),
     )

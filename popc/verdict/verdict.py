@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from popc.ir.errors import fault_report
 from popc.ir.polynomial import Rational
+from popc.verdict.explicit_operators import ExplicitOperators
 
 Status = Literal["optimal", "bound", "infeasible", "unbounded", "no_bound", "failed", "compiled"]
 
@@ -33,6 +34,7 @@ class Verdict:
     grid: dict[str, list[dict[str, Any]]] | None = None
     estimate: float | None = None
     estimated_decisions: dict[str, float] | None = None
+    representation: ExplicitOperators | None = None
     exact_decisions: Sequence[Rational] = ()
     remarks: tuple[str, ...] = ()
     document: Callable[[], dict[str, Any]] | None = None
