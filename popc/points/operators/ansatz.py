@@ -72,7 +72,7 @@ class ConstraintGroup(NamedTuple):
     identity: np.ndarray
 
 
-class Ansatz:
+class MatrixAnsatz:
     """The unknown entries of matrices and a state of one shape, as a real vector x, and the functions of it."""
 
     def __init__(self, structure: OperatorStructure, shape: SpaceShape, scales: LetterScales) -> None:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popc.points.operators.ansatz import Ansatz, Evaluation, Penalties
+from popc.points.operators.ansatz import Evaluation, MatrixAnsatz, Penalties
 
 MEMORY = 30
 """The steps that L-BFGS remembers. In its compact form, many cost little more than a few."""
@@ -135,7 +135,7 @@ def _minimize(
     return _End(x, here, has_converged=False)
 
 
-def descend(ansatz: Ansatz, x: np.ndarray, to_beat: Callable[[], float]) -> Iterator[np.ndarray | None]:
+def descend(ansatz: MatrixAnsatz, x: np.ndarray, to_beat: Callable[[], float]) -> Iterator[np.ndarray | None]:
     """Yield None at each pause, and each nearly feasible point that is worth restoring.
 
     That is the end of the descent, or some points on its way if it runs far. There is none if the descent stays
@@ -182,7 +182,7 @@ def descend(ansatz: Ansatz, x: np.ndarray, to_beat: Callable[[], float]) -> Iter
         yield x
 
 
-def _anchored(x: np.ndarray, ansatz: Ansatz, penalties: Penalties, anchor: np.ndarray, pull: float) -> Evaluation:
+def _anchored(x: np.ndarray, ansatz: MatrixAnsatz, penalties: Penalties, anchor: np.ndarray, pull: float) -> Evaluation:
     """Return the augmented Lagrangian with the proximal term pull / 2 * |x - anchor|^2."""
     value, gradient, violated = ansatz.lagrangian(x, penalties)
     away = x - anchor
@@ -208,7 +208,7 @@ def _strengthened(penalties: Penalties, factor: float) -> Penalties:
 
 
 def restore(
-    ansatz: Ansatz, x: np.ndarray, margin: float, *, has_expectations: bool, moves_numbers: bool = True
+    ansatz: MatrixAnsatz, x: np.ndarray, margin: float, *, has_expectations: bool, moves_numbers: bool = True
 ) -> Generator[None, None, np.ndarray]:
     """Move a point onto the equations, and inside the inequalities by a margin, as far as least squares can."""
     penalties = Penalties(1.0, ansatz.without_multipliers(margin), has_cost=False, has_expectations=has_expectations)

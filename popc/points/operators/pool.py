@@ -17,7 +17,7 @@ from popc.ir.runtime.clock import NEVER, Deadline, seconds_until
 from popc.ir.runtime.failures import attempt
 from popc.ir.scaling.scales import variable_scales
 from popc.points.finding.pool import SolutionPool
-from popc.points.operators.ansatz import Ansatz, SpaceShape
+from popc.points.operators.ansatz import MatrixAnsatz, SpaceShape
 from popc.points.operators.bases import compressed
 from popc.points.operators.gns import GnsRepresentation, Moments, gns_representation, irreducible_parts
 from popc.points.operators.lagrangian import descend
@@ -52,8 +52,8 @@ class RepresentationPool:
         self.best: Representation | None = None
         self._deadline = deadline
         self._random = np.random.default_rng(0)
-        self._ansatzes: dict[tuple[SpaceShape, LetterScales], Ansatz] = {}
-        self._origin: tuple[Ansatz, np.ndarray] | None = None
+        self._ansatzes: dict[tuple[SpaceShape, LetterScales], MatrixAnsatz] = {}
+        self._origin: tuple[MatrixAnsatz, np.ndarray] | None = None
         """The floats from which the best representation was made, if a descent found it."""
         self._jobs: deque[Job] = deque([self._own_starts()])
 
@@ -113,11 +113,11 @@ class RepresentationPool:
         tie = TIE * max(1.0, abs(self.value))
         return self.value - tie if self.best.standing == "proved" else self.value + tie
 
-    def _record(self, found: Representation | None, origin: tuple[Ansatz, np.ndarray] | None = None) -> None:
+    def _record(self, found: Representation | None, origin: tuple[MatrixAnsatz, np.ndarray] | None = None) -> None:
         if found and found.cost < (self._to_beat() if found.standing == "proved" else min(self._to_beat(), self.value)):
             self.best, self._origin = found, origin
 
-    def _shortened(self, ansatz: Ansatz, x: np.ndarray, enough: float) -> Job:
+    def _shortened(self, ansatz: MatrixAnsatz, x: np.ndarray, enough: float) -> Job:
         with attempt("short matrices"):
             self.best = (yield from self._restorer.shortest(ansatz, x, enough)) or self.best
 
@@ -131,9 +131,9 @@ class RepresentationPool:
     def _restorer(self) -> RepresentationRestorer:
         return RepresentationRestorer(self._structure, self._ansatz)
 
-    def _ansatz(self, shape: SpaceShape, scales: LetterScales) -> Ansatz:
+    def _ansatz(self, shape: SpaceShape, scales: LetterScales) -> MatrixAnsatz:
         if (shape, scales) not in self._ansatzes:
-            self._ansatzes[shape, scales] = Ansatz(self._structure, shape, scales)
+            self._ansatzes[shape, scales] = MatrixAnsatz(self._structure, shape, scales)
         return self._ansatzes[shape, scales]
 
     def _own_starts(self) -> Job:
@@ -231,7 +231,7 @@ class RepresentationPool:
         pairs = zip(self._structure.algebra.kinds, (matrix.item() for matrix in matrices))
         return np.array([-z.imag if kind == "conjugate" else z.real for kind, z in pairs if kind != "imaginary unit"])
 
-    def _descend(self, ansatz: Ansatz, start: np.ndarray) -> Job:
+    def _descend(self, ansatz: MatrixAnsatz, start: np.ndarray) -> Job:
         """Descend, and restore each point on offer: first on the subspace that its state reaches, if smaller."""
         for x in descend(ansatz, start, self._to_beat):
             if x is not None:
@@ -243,6 +243,6 @@ class RepresentationPool:
                 yield from self._restore(ansatz, x)
             yield None
 
-    def _restore(self, ansatz: Ansatz, x: np.ndarray) -> Job:
+    def _restore(self, ansatz: MatrixAnsatz, x: np.ndarray) -> Job:
         found = yield from self._restorer.restore(ansatz, x, self._to_beat())
         self._record(found, (ansatz, x))

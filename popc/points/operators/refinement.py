@@ -9,7 +9,7 @@ import numpy as np
 from popc.ir.algebra.rationals import nearest_float
 from popc.ir.runtime import prices
 from popc.ir.runtime.clock import charge
-from popc.points.operators.ansatz import Ansatz
+from popc.points.operators.ansatz import MatrixAnsatz
 from popc.points.operators.rounding import rounded
 from popc.points.proof.operators.matrices import ExactMatrix
 from popc.points.proof.operators.representation import CONVERGED
@@ -30,7 +30,7 @@ DECOMPOSITION_FLOPS = 50
 """The flops of a singular value decomposition, per entry and column."""
 
 
-def refined(ansatz: Ansatz, x: np.ndarray) -> Generator[None, None, TensorOperators | None]:
+def refined(ansatz: MatrixAnsatz, x: np.ndarray) -> Generator[None, None, TensorOperators | None]:
     """Return rational matrices next to those of one summand that miss no equation by more than `CONVERGED`.
 
     The Jacobian stays that of the start, in floats. Each step is the shortest, so the equations may be redundant.
@@ -67,8 +67,8 @@ def _real_parts(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values.real, values.imag])
 
 
-def _exact_residuals(ansatz: Ansatz, operators: TensorOperators) -> np.ndarray:
-    """Return what `Ansatz.residuals` approximates, with each entry right to its own last digits."""
+def _exact_residuals(ansatz: MatrixAnsatz, operators: TensorOperators) -> np.ndarray:
+    """Return what `MatrixAnsatz.residuals` approximates, with each entry right to its own last digits."""
     support_of = ansatz.structure.support_of
     values = [
         weight * operators.matrix_of(constraint.polynomial, support_of(constraint.polynomial)).floats().ravel()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popc.points.operators.ansatz import Ansatz, FloatRepresentation, SpaceShape
+from popc.points.operators.ansatz import FloatRepresentation, MatrixAnsatz, SpaceShape
 from popc.points.operators.bases import simplified
 from popc.points.operators.lagrangian import restore
 from popc.points.operators.mixing import forced_subspace, mixed, projected
@@ -51,14 +51,18 @@ class _Summand(NamedTuple):
 class RepresentationRestorer:
     """Proposes exact matrices and states next to floating-point ones, and has them tested."""
 
-    def __init__(self, structure: OperatorStructure, ansatz_of: Callable[[SpaceShape, LetterScales], Ansatz]) -> None:
+    def __init__(
+        self, structure: OperatorStructure, ansatz_of: Callable[[SpaceShape, LetterScales], MatrixAnsatz]
+    ) -> None:
         self._structure, self._model = structure, structure.model
         self._ansatz_of = ansatz_of
         self._rounder = RelationRounder(structure)
         self.prover = RepresentationProver(structure.model)
         self._random = np.random.default_rng(0)
 
-    def restore(self, ansatz: Ansatz, x: np.ndarray, to_beat: float) -> Generator[None, None, Representation | None]:
+    def restore(
+        self, ansatz: MatrixAnsatz, x: np.ndarray, to_beat: float
+    ) -> Generator[None, None, Representation | None]:
         """Return the best representation that is found next to a point, unless the point cannot beat a cost."""
         best = None
         for precision in PRECISIONS:
@@ -73,7 +77,9 @@ class RepresentationRestorer:
                 break
         return best
 
-    def shortest(self, ansatz: Ansatz, x: np.ndarray, enough: float) -> Generator[None, None, Representation | None]:
+    def shortest(
+        self, ansatz: MatrixAnsatz, x: np.ndarray, enough: float
+    ) -> Generator[None, None, Representation | None]:
         """Return the proved representation next to a point that has the shortest numbers and costs at most `enough`."""
         for precision in COARSE:
             inside = yield from self._inside(ansatz, x, precision.margin)
@@ -82,14 +88,14 @@ class RepresentationRestorer:
                 return found
         return None
 
-    def _inside(self, ansatz: Ansatz, x: np.ndarray, margin: float) -> Generator[None, None, np.ndarray]:
+    def _inside(self, ansatz: MatrixAnsatz, x: np.ndarray, margin: float) -> Generator[None, None, np.ndarray]:
         """Restore feasibility in floats. The operators come last and alone, since mixing can mend the expectations."""
         if self._model.expectations:
             x = yield from restore(ansatz, x, margin, has_expectations=True)
         return (yield from restore(ansatz, x, margin, has_expectations=False))
 
     def _exactly(
-        self, ansatz: Ansatz, x: np.ndarray, precision: Precision
+        self, ansatz: MatrixAnsatz, x: np.ndarray, precision: Precision
     ) -> Generator[None, None, Representation | None]:
         """Make each summand exact. Then mix in nothing, or other vectors, or other matrices, as the conditions need."""
         summands = yield from self._summands(ansatz, x, precision)
@@ -130,7 +136,9 @@ class RepresentationRestorer:
         steps *= size / np.linalg.norm(steps, axis=1, keepdims=True)
         return [*steps, *-steps]
 
-    def _summands(self, ansatz: Ansatz, x: np.ndarray, precision: Precision) -> Generator[None, None, list[_Summand]]:
+    def _summands(
+        self, ansatz: MatrixAnsatz, x: np.ndarray, precision: Precision
+    ) -> Generator[None, None, list[_Summand]]:
         """Return each summand that has weight, with exact operators. The list is empty if one of them fails."""
         point = ansatz.unpacked(x)
         weights = np.linalg.norm(point.state, axis=1) ** 2 / np.linalg.norm(point.state) ** 2

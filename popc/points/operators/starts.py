@@ -10,7 +10,7 @@ import numpy as np
 
 from popc.ir.algebra.rationals import nearest_float
 from popc.ir.runtime import prices
-from popc.points.operators.ansatz import Ansatz, FloatRepresentation, SpaceShape
+from popc.points.operators.ansatz import FloatRepresentation, MatrixAnsatz, SpaceShape
 from popc.points.operators.structure import CENTRE, PAULI_MATRICES, OperatorStructure
 from popc.points.proof.operators.representation import LARGEST_TESTED
 
@@ -109,14 +109,14 @@ def _pauli_strings(anticommuting: np.ndarray, random: np.random.Generator) -> li
     return strings
 
 
-def random_start(ansatz: Ansatz, random: np.random.Generator) -> np.ndarray:
+def random_start(ansatz: MatrixAnsatz, random: np.random.Generator) -> np.ndarray:
     """Draw matrices for each summand, and a state."""
     shape = ansatz.shape
     summands = [_RandomMatrices(ansatz, random).draw() for _ in range(shape.summands)]
     return with_a_state(ansatz, list(map(np.array, zip(*summands))), random)
 
 
-def with_a_state(ansatz: Ansatz, matrices: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
+def with_a_state(ansatz: MatrixAnsatz, matrices: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
     """Return the start with these matrices, and in each summand a state near the best one if that is cheap to find."""
     shape = ansatz.shape
     if ansatz.structure.algebra.is_tracial:
@@ -141,7 +141,7 @@ def _normal(shape: tuple[int, ...], random: np.random.Generator, *, is_complex: 
 class _RandomMatrices:
     """One draw of a matrix for each letter."""
 
-    def __init__(self, ansatz: Ansatz, random: np.random.Generator) -> None:
+    def __init__(self, ansatz: MatrixAnsatz, random: np.random.Generator) -> None:
         self._structure, self._shape, self._scales = ansatz.structure, ansatz.shape, ansatz.scales
         self._random = random
         self._style = random.random()
