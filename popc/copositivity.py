@@ -37,6 +37,8 @@ def is_cop_sos_convex(polynomial: Any, tolerance: float = TOLERANCE) -> bool:
     model = Problem(polynomial).model
     if model.algebra:
         raise PopcError("cop-SOS convexity is for polynomials in real variables, and not in complex ones or operators")
+    if model.reading.added:
+        raise PopcError("cop-SOS convexity is for polynomials, and this expression has a ratio or a function")
     return convexity_margin(model.objective, len(model.variables)) >= -tolerance
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations_with_replacement
 from numbers import Integral
 from typing import Any
@@ -31,7 +31,8 @@ def unknown(
 
     Args:
         name: Its name in results. Its coefficients have names such as `V[2,0]`.
-        variables: The SymPy symbols of which it is a polynomial. An angle a enters as `sin(a)` and `cos(a)`.
+        variables: The SymPy symbols of which it is a polynomial. An angle a enters as `sin(a)` and `cos(a)`, and a
+            complex variable z as `re(z)` and `im(z)`.
         degree: Its highest degree, or the pair of its lowest and highest degrees.
         monomials: Instead of `degree`, the monomials of which it is a combination. They may be any polynomials.
 
@@ -93,6 +94,8 @@ def _combination(stem: str, indices: Sequence[int], basis: Basis) -> Any:
 
 def _basis(variables: Any, degree: Degree | None, monomials: Iterable[Any] | None) -> Basis:
     symbols = forms.entries(variables)
+    if parts := {symbol: sympy.Dummy(real=True) for symbol in symbols if _is_a_part(symbol)}:
+        return _basis_in_parts(symbols, parts, degree, monomials)
     if not all(map(_is_argument, symbols)) or not symbols:
         raise PopcError("an unknown polynomial needs SymPy symbols for its variables, as in unknown('V', [x, y], 4)")
     if len(set(symbols)) < len(symbols):
@@ -113,6 +116,23 @@ def _basis(variables: Any, degree: Degree | None, monomials: Iterable[Any] | Non
         (place, to_sympy(member, dict(zip(numbers, symbols))))
         for place, member in bases.indexed_basis(members, numbers)
     ]
+
+
+def _basis_in_parts(
+    symbols: Sequence[Any], parts: Mapping[Any, Any], degree: Degree | None, monomials: Iterable[Any] | None
+) -> Basis:
+    """Build a basis with a real symbol in the place of each part of a complex one, and then put the parts back."""
+
+    def in_real_symbols(items: Iterable[Any]) -> list[Any]:
+        return [item.xreplace(parts) if isinstance(item, sympy.Expr) else item for item in forms.entries(items)]
+
+    basis = _basis(in_real_symbols(symbols), degree, None if monomials is None else in_real_symbols(monomials))
+    originals = {real: part for part, real in parts.items()}
+    return [(place, member.xreplace(originals)) for place, member in basis]
+
+
+def _is_a_part(given: Any) -> bool:
+    return isinstance(given, sympy.re | sympy.im) and forms.is_symbol(given.args[0])
 
 
 def _is_argument(given: Any) -> bool:
@@ -173,7 +193,7 @@ def diff(expression: Any, *variables: Any) -> Any:
         The derivative, or the matrix of derivatives.
 
     Raises:
-        PopcError: No symbol is given, or an argument is neither a symbol nor a count that follows one.
+        PopcError: No symbol is given, one is an operator, or an argument is neither a symbol nor a count after one.
     """
     if forms.is_matrix(expression):
         return forms.explicit(expression).applyfunc(lambda entry: diff(entry, *variables))
@@ -198,5 +218,7 @@ def _orders(arguments: Sequence[Any]) -> list[tuple[Any, int]]:
         times = int(waiting.pop(0)) if waiting and isinstance(waiting[0], Integral) else 1
         if not forms.is_symbol(variable) or times < 0:
             raise PopcError("diff takes an expression and symbols: diff(V, x), diff(V, x, 2) or diff(V, x, y)")
+        if not variable.is_commutative:
+            raise PopcError(f"diff takes no operator such as {variable}, whose derivative depends on a direction")
         orders.append((variable, times))
     return orders

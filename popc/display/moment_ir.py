@@ -73,6 +73,7 @@ def _notes_on_words(algebra: Algebra, name: Namer) -> Iterator[str]:
     else:
         state = "the normalized trace" if algebra.is_tracial else "a state"
         yield f"  L is the real part of {state}, and (g) * [b]^2 is the matrix L(adjoint(b_i) g b_j)"
+    if algebra.has_operators and name.ir.model.equations:
         yield f"  an equation stands at the {SLOT_NAME} of each word that multiplies it, or else at its start"
     if algebra.rules:
         rules = (

@@ -142,5 +142,23 @@ def test_what_needs_a_real_box_is_refused(name):
     problem = popc.parse(PROBLEMS[name])
     with pytest.raises(popc.PopcError, match="box of real variables"):
         popc.tightness(problem, "dense")
+
+
+def test_what_takes_only_commuting_polynomials_refuses_others():
+    a, b = sympy.symbols("A B", commutative=False)
     with pytest.raises(popc.PopcError, match="real variables"):
-        popc.is_cop_sos_convex(sympy.Symbol("A", commutative=False) ** 2)
+        popc.is_cop_sos_convex(a**2)
+    with pytest.raises(popc.PopcError, match="a ratio or a function"):
+        popc.is_cop_sos_convex(-sympy.Abs(sympy.Symbol("z", complex=True)))
+    with pytest.raises(popc.PopcError, match="no operator"):
+        popc.diff(a * b * a, a)
+
+
+def test_an_unknown_polynomial_in_the_parts_of_a_complex_variable():
+    z = sympy.Symbol("z", complex=True)
+    v = popc.unknown("V", [sympy.re(z), sympy.im(z)], 2)
+    problem = popc.Problem(nonnegative=[v - sympy.Abs(z) ** 2])
+    stated = popc.parse(PROBLEMS["unknown"])
+    assert problem.complex == [z]
+    assert sympy.expand(problem.unknowns["V"] - v) == 0
+    assert problem.symbols_by_name.keys() == stated.symbols_by_name.keys()
