@@ -35,12 +35,14 @@ from popc.verdict.verdict import NOTHING_SOLVED
 
 SINGLE_PIPELINE = "correlative,chordal"
 """The pipeline that `auto` stands for where one relaxation is asked for and nothing is solved."""
+SINGLE_PIPELINE_FOR_OPERATORS = "correlative"
+"""Term sparsity loses much with operators: it bounds the CHSH inequality by 4, and not by Tsirelson's 2.83."""
 WRITERS = {".dat-s": writers.sdpa, ".cbf": writers.cbf}
 
 
 def compile(
     problem: Problem,
-    passes: Passes = SINGLE_PIPELINE,
+    passes: Passes = "auto",
     order: int | None = None,
     *,
     limits: Limits | None = None,
@@ -49,7 +51,8 @@ def compile(
 
     Args:
         problem: The problem.
-        passes: A pipeline such as "tssos,chain", or a sequence of names and `Pass` objects. "auto" means the default.
+        passes: A pipeline such as "tssos,chain", or a sequence of names and `Pass` objects. "auto" means
+            "correlative,chordal", and for operators "correlative".
         order: The order of the hierarchy: moments have up to twice this degree. The default is the lowest possible.
         limits: The limits on size and memory.
 
@@ -69,7 +72,9 @@ def build(
     """Compile a relaxation under the given settings, and call `observe` with the IR after each pass."""
     require_problem(problem, order)
     started = time.perf_counter()
-    recipe = Recipe(parse_pipeline(SINGLE_PIPELINE if passes == "auto" else passes), order)
+    algebra = problem.model.algebra
+    default = SINGLE_PIPELINE_FOR_OPERATORS if algebra and algebra.has_operators else SINGLE_PIPELINE
+    recipe = Recipe(parse_pipeline(default if passes == "auto" else passes), order)
     compiled = task_of(problem).compile(recipe, settings, observe)
     return Relaxation(problem, recipe, compiled, time.perf_counter() - started)
 

@@ -137,6 +137,13 @@ def test_a_relaxation_shows_its_words_and_rules():
     assert "P*X*P" in relaxation.monomials
 
 
+def test_the_default_relaxation_of_operators_exports_tsirelson_s_bound(tmp_path):
+    chsh = "operator A[1..2], B[1..2] spin\ncommute(A, B)\nmaximize A[1]*(B[1] + B[2]) + A[2]*(B[1] - B[2])"
+    relaxation = popc.compile(popc.parse(chsh))
+    relaxation.write(tmp_path / "chsh.dat-s")
+    assert abs(popc.solve_sdpa(tmp_path / "chsh.dat-s").bound) == pytest.approx(8**0.5, abs=1e-5)
+
+
 @pytest.mark.parametrize("name", ["complex", "bell"])
 def test_what_needs_a_real_box_is_refused(name):
     problem = popc.parse(PROBLEMS[name])
