@@ -218,7 +218,7 @@ def _orders(arguments: Sequence[Any]) -> list[tuple[Any, int]]:
         times = int(waiting.pop(0)) if waiting and isinstance(waiting[0], Integral) else 1
         if not forms.is_symbol(variable) or times < 0:
             raise PopcError("diff takes an expression and symbols: diff(V, x), diff(V, x, 2) or diff(V, x, y)")
-        if not variable.is_commutative:
+        if forms.is_operator(variable):
             raise PopcError(f"diff takes no operator such as {variable}, whose derivative depends on a direction")
         orders.append((variable, times))
     return orders

@@ -40,7 +40,7 @@ def _new_symbol(variable: Variable) -> Any:
 def declared_symbols(variables: Sequence[Variable], given: Mapping[str, Any]) -> list[tuple[Any, Variable]]:
     """Return the variables as a user declares them, each with its symbol. A complex one stands there once."""
     symbols = symbols_of(variables, given)
-    declared = []
+    declared: list[tuple[Any, Variable]] = []
     for number, variable in declared_variables(variables).items():
         symbol = symbols[number]
         # The user's own real symbols may just be named like the parts of a complex one.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
 
 from popc.display.symmetry import format_order
 from popc.ir.algebra.basis import Basis, FullBasis, size_of
@@ -23,7 +23,8 @@ SLOT_NAME = "@"
 """In a word that multiplies an equation from both sides, this marks the place of the equation."""
 
 
-class Namer(NamedTuple):
+@dataclass(frozen=True)
+class Namer:
     """The text of the variables, monomials and polynomials of one IR."""
 
     ir: MomentIR

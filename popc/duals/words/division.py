@@ -36,7 +36,7 @@ def absorbed_multipliers(remainder: Floats, solve: SolvedWords, equations: Seque
     """Return a q for each equation h, such that the remainder has the same real part as the sum of the q h."""
     algebra = solve.model.algebra
     assert algebra is not None
-    replacements = {(letter,): value for letter, value in solve.substituted.items()}
+    replacements: dict[Monomial, Polynomial] = {(letter,): value for letter, value in solve.substituted.items()}
     for left, sign, right in solve.algebra.rules:
         replacements.setdefault(left, Polynomial.monomial(right, sign))
     variants = _by_word(algebra, equations)
