@@ -15,7 +15,8 @@ from popc.ir.proof.second_order import is_square_block
 from popc.passes.base import REGISTRY, is_built_in
 from popc.passes.pipeline import empty_ir, parse_pipeline, run_pipeline
 
-NAMES = sorted(name for name, kind in REGISTRY.items() if is_built_in(kind))
+ONLY_COMPLEX = ("normal", "real")
+NAMES = sorted(name for name, kind in REGISTRY.items() if is_built_in(kind) and name not in ONLY_COMPLEX)
 PAIRS = [",".join(random.Random(seed).sample([n for n in NAMES if n != "newton"], 2)) for seed in range(25)]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from popc.ir.algebra.basis import Basis, FullBasis
 from popc.ir.algebra.graphs import Clique, maximal_sets
+from popc.ir.algebra.word_bases import WordShifts
 from popc.ir.blocks import LMI, Block, Equations
 from popc.passes.hierarchy.parts import restrict
 from popc.passes.proof.conditions import HierarchyBlock
@@ -73,6 +74,9 @@ class Cliques:
     def _on_each_clique(self, basis: Basis) -> list[FullBasis] | None:
         """Restrict a full basis on all the variables to each clique, for many blocks to share. Any other gives None."""
         if not isinstance(basis, FullBasis) or len(basis.variables) != len(self._holding):
+            return None
+        if isinstance(basis, WordShifts):
+            # They belong to one equation, which needs them in one clique.
             return None
         kind = basis.on(())
         if kind not in self._bases:

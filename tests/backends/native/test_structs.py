@@ -43,6 +43,7 @@ ELEMENTS = {
     "float64": ["double", "RefinementReport", "void"],
     "int64": ["index_t", "_Atomic index_t", "Batch", "Update", "ThreadPool *"],
     "int32": ["int32_t"],
+    "int8": ["int8_t"],
     "bool": ["uint8_t"],
 }
 """What a pointer to an array of each type may point to in C."""

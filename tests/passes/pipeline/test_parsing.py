@@ -32,7 +32,7 @@ def test_texts_and_passes_mix():
         ("auto,dense", "auto chooses the whole pipeline"),
         ("qqq", "no pass 'qqq'; --list-passes"),
         ("chordal:qqq", "no option 'qqq'; it has k, rule, merge"),
-        ("dense:k=2", "no option 'k'$"),
+        ("signs:k=2", "no option 'k'$"),
     ],
 )
 def test_a_malformed_pipeline_is_refused(passes, message):

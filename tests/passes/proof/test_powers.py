@@ -28,7 +28,7 @@ from popc.passes.pipeline import parse_pipeline
 
 X, Y, T, U = (Polynomial.monomial((variable,)) for variable in range(4))
 EXPONENTS = [fmpq(463, 250), fmpq(3, 5), fmpq(-7, 10), fmpq(1), fmpq(-2), fmpq(33333, 100000), fmpq(1, 2)]
-NOT_ALONE = ("newton", "eliminate", "moduli", "copositive")
+NOT_ALONE = ("newton", "eliminate", "moduli", "copositive", "normal", "real")
 """These passes refuse the problems below, or leave their second moments unbounded."""
 PASSES = sorted(name for name, kind in REGISTRY.items() if is_built_in(kind) and name not in NOT_ALONE)
 
