@@ -59,6 +59,8 @@ nav:
           - guides/functions.md
           - guides/choosing-a-relaxation.md
           - guides/symmetry.md
+          - guides/complex-variables.md
+          - guides/operators.md
           - guides/power-flow.md
           - guides/pyomo-and-ampl.md
           - guides/parallel.md
@@ -86,6 +88,12 @@ nav:
           - gallery/pendulum.md
       - Power:
           - gallery/power-flow.md
+      - Quantum:
+          - gallery/tsirelson.md
+          - gallery/randomness.md
+          - gallery/spin-chain.md
+      - Signals:
+          - gallery/polyphase-code.md
       - Combinatorics:
           - gallery/max-cut.md
       - Geometry:

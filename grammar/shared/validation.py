@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import cast
 
 from flint import fmpq
 
@@ -12,7 +11,7 @@ from popc.grammar.shared import patterns
 from popc.grammar.shared.expansion.values import Real
 from popc.grammar.shared.text.literals import looks_rounded
 from popc.ir.algebra.rationals import nearest_whole
-from popc.ir.algebra.words import OPERATOR_KINDS, PAULI_KINDS
+from popc.ir.algebra.words import OPERATOR_KINDS
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.model import Constraint, Model, Variable, VariableKind, kind_within
@@ -27,7 +26,6 @@ LARGEST_MISS = fmpq(1, 1000)
 """A bound that is further than this from a whole number is not taken for a rounded one, however large it is."""
 KINDS_OF_OPERATORS: dict[str, VariableKind] = {"real": "operator", "binary": "projector", "spin": "involution"}
 """The kind of the operator whose eigenvalues are the values of a variable of each kind."""
-KINDS_OF_A_QUBIT = cast("Sequence[VariableKind]", PAULI_KINDS)
 DIGITS = re.compile(r"([0-9]+)")
 
 

@@ -14,10 +14,10 @@ from popc.grammar.shared.algebras.complex_numbers import IM, ComplexArithmetic
 from popc.grammar.shared.algebras.real_parts import RealPartsArithmetic, sum_of_parts, variables_of_parts
 from popc.grammar.shared.algebras.words import WordArithmetic, conjugate_variables
 from popc.grammar.shared.expansion.values import Modulus, Side, Value
-from popc.grammar.shared.validation import KINDS_OF_A_QUBIT
 from popc.grammar.sympy import assumptions, forms
 from popc.grammar.sympy.expressions import SympyExpressions
 from popc.grammar.sympy.operator_terms import StateFunctional
+from popc.ir.algebra.words import PAULI_KINDS
 from popc.ir.errors import PopcError
 from popc.ir.limits import Limits
 from popc.ir.model import Variable, VariableKind
@@ -139,9 +139,9 @@ class WordSympyExpressions(ComplexSympyExpressions, WordArithmetic):
         if not forms.is_operator(symbol):
             super()._add_symbol(symbol)
         elif symbol in self._triples:
-            self._add_operators(self._triples[symbol], KINDS_OF_A_QUBIT)
+            self._add_operators(self._triples[symbol], PAULI_KINDS)
         elif forms.family_of(symbol) in self._triples:
-            self._add_operators([family[symbol.indices] for family in self._triples[symbol.base]], KINDS_OF_A_QUBIT)
+            self._add_operators([family[symbol.indices] for family in self._triples[symbol.base]], PAULI_KINDS)
         else:
             listed = self._listed_kind(symbol)
             if listed not in validation.KINDS_OF_OPERATORS:
@@ -152,7 +152,7 @@ class WordSympyExpressions(ComplexSympyExpressions, WordArithmetic):
         """Add one operator, or the three matrices of a qubit."""
         for symbol, kind in zip(symbols, kinds):
             assumptions.check_may_be_any_hermitian_operator(symbol)
-            if kind in KINDS_OF_A_QUBIT and (symbol in self.symbols or self._listed_kind(symbol) != "real"):
+            if kind in PAULI_KINDS and (symbol in self.symbols or self._listed_kind(symbol) != "real"):
                 raise PopcError(f"{symbol} is a Pauli matrix of one qubit, and cannot be anything else as well")
         variables = {symbol: Variable(forms.name_of(symbol), kind=kind) for symbol, kind in zip(symbols, kinds)}
         for number, kind in zip(self._add_letters(variables), kinds):
@@ -240,7 +240,7 @@ def _triples(pauli: Any) -> Iterator[Sequence[Any]]:
     is_one_triple = bool(given) and all(isinstance(item, sympy.Expr) for item in given)
     for triple in [given] if is_one_triple else given:
         columns = [forms.entries(member) for member in forms.listed(triple)]
-        if len(columns) != len(KINDS_OF_A_QUBIT) or len(set(map(len, columns))) > 1:
+        if len(columns) != len(PAULI_KINDS) or len(set(map(len, columns))) > 1:
             raise PopcError(TRIPLES)
         for members in zip(*columns):
             if len({isinstance(member, sympy.IndexedBase) for member in members}) > 1:

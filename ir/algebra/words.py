@@ -23,7 +23,7 @@ from popc.ir.runtime import prices
 if TYPE_CHECKING:
     from popc.ir.model import Variable, VariableKind
 
-PAULI_KINDS = ("pauli x", "pauli y", "pauli z")
+PAULI_KINDS: tuple[VariableKind, ...] = ("pauli x", "pauli y", "pauli z")
 """The three matrices of a qubit are consecutive variables, in this order."""
 OPERATOR_KINDS = ("operator", "projector", "involution", *PAULI_KINDS)
 """Each of these is Hermitian. A variable of any other kind is a number, and commutes with everything."""

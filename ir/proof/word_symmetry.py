@@ -13,14 +13,17 @@ from popc.ir.proof.symmetry import Invariance, scale_free
 
 
 class WordInvariance(Invariance):
-    """A symmetry is an automorphism of the algebra, which may negate the imaginary unit, and it keeps the problem."""
+    """A symmetry is an automorphism of the algebra, which may negate the imaginary unit, and it keeps the problem.
+
+    It may exchange the matrices of a qubit. To exchange each z with conj(z) would say no more than to negate the unit.
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         assert model.algebra is not None
         self.algebra = algebra = model.algebra
         self.kinds = [
-            ("eliminated", letter) if letter in algebra.eliminated else _kind_up_to_symmetry(kind)
+            ("eliminated", letter) if letter in algebra.eliminated else "pauli" if kind in PAULI_KINDS else kind
             for letter, kind in enumerate(algebra.kinds)
         ]
         self.inequalities = _sides(algebra, model.constraints)
@@ -48,11 +51,6 @@ class WordInvariance(Invariance):
         sign, image = element.point(letter)
         keeps_adjoint = element.point(adjoints[letter]) == (sign, adjoints[image])
         return keeps_adjoint and self._keeps_domain(letter, image, sign)
-
-
-def _kind_up_to_symmetry(kind: str) -> str:
-    """A symmetry may exchange z with conj(z), and the matrices of a qubit with each other."""
-    return "pauli" if kind in PAULI_KINDS else "complex" if kind == "conjugate" else kind
 
 
 def _sides(algebra: Algebra, constraints: Iterable[Constraint]) -> dict[Polynomial, None]:

@@ -9,7 +9,7 @@ from popc.grammar.pop.evaluation.expressions import PopExpressions
 from popc.grammar.shared import validation
 from popc.grammar.shared.expansion.values import Real
 from popc.grammar.shared.text.syntax import Token
-from popc.grammar.shared.validation import KINDS_OF_A_QUBIT
+from popc.ir.algebra.words import PAULI_KINDS
 from popc.ir.model import Variable
 
 OF_ALGEBRAS_ALONE = ("complex", "pauli")
@@ -56,7 +56,7 @@ def _operators(
     if domain.kind == "complex":
         raise scope.error("an operator is Hermitian; for any other, declare two and write X + im*Y", at)
     if domain.kind not in validation.KINDS_OF_OPERATORS:
-        validation.check_takes_bounds(domain.name, KINDS_OF_A_QUBIT[0], bounds)
+        validation.check_takes_bounds(domain.name, PAULI_KINDS[0], bounds)
         return _qubits(scope, groups)
     kind = validation.KINDS_OF_OPERATORS[domain.kind]
     validation.check_takes_bounds(domain.name, kind, bounds)
@@ -66,7 +66,7 @@ def _operators(
 
 def _qubits(scope: PopExpressions, groups: Sequence[NamedGroup]) -> dict[int, Variable]:
     """Make a qubit of each index of each three names."""
-    size = len(KINDS_OF_A_QUBIT)
+    size = len(PAULI_KINDS)
     variables: dict[int, Variable] = {}
     for first in range(0, len(groups), size):
         triple = groups[first : first + size]
@@ -74,5 +74,5 @@ def _qubits(scope: PopExpressions, groups: Sequence[NamedGroup]) -> dict[int, Va
         if len(triple) < size or len(shapes) > 1:
             raise scope.error(QUBITS, triple[-1].at)
         for qubit in zip(*(group.names.items() for group in triple)):
-            variables |= {number: Variable(name, kind=kind) for (number, name), kind in zip(qubit, KINDS_OF_A_QUBIT)}
+            variables |= {number: Variable(name, kind=kind) for (number, name), kind in zip(qubit, PAULI_KINDS)}
     return variables

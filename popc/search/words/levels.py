@@ -12,17 +12,22 @@ from typing import NamedTuple
 
 from popc.backends.prediction import shape_of
 from popc.backends.settings import Settings
+from popc.bounds.proof.bound import Bound
 from popc.bounds.recipe import Recipe, with_generated_blocks
 from popc.bounds.solving.column_generation import CompiledRelaxation
 from popc.ir.algebra.basis import variables_of
+from popc.ir.algebra.rationals import float_below
 from popc.ir.algebra.word_bases import normal_words
 from popc.ir.blocks import LMI
 from popc.ir.errors import LimitError
 from popc.ir.lowering.lower import predicted_entries
 from popc.ir.model import Model
+from popc.ir.proof.norms import least_moment
 from popc.ir.proof.propagation import stated_bounds
 from popc.ir.proof.reduction import Reduction
+from popc.ir.proof.steps import Conclusion, listed
 from popc.ir.proof.word_symmetry import WordInvariance
+from popc.ir.rigorous.box import finite
 from popc.passes.base import Pass
 from popc.passes.hierarchy.correlative import Correlative
 from popc.passes.hierarchy.dense import Dense
@@ -87,6 +92,13 @@ class WordPlanner:
         self._is_bounded = stated_bounds(self._reduced).box.is_bounded
         self._highest = self._lowest + (FURTHER_ORDERS if self._is_bounded else FURTHER_ORDERS_IF_UNBOUNDED)
         self._counts: dict[tuple[tuple[int, ...], int], float] = {}
+
+    def bound_by_norms(self) -> Bound:
+        """Return the bound that needs no relaxation, since no term exceeds the product of its letters' norms."""
+        reduction = self._reduction(Recipe((Correlative(),)))
+        least = least_moment(self._reduced.cost, stated_bounds(self._reduced).box)
+        value = float_below(least) if finite(least) else -math.inf
+        return Bound(value, [*reduction.steps, Conclusion(listed([]))])
 
     def levels(self) -> Iterator[PlannedLevel]:
         """Yield the next relaxation that is predicted to fit in the time left. One that does not ends its line."""
@@ -203,10 +215,7 @@ class WordPlanner:
     def _has_useful_symmetry(self) -> bool:
         """Whether some symmetry does what `signs` cannot: it permutes letters, or negates a former projector."""
         model = self._reduction(Recipe((Symmetry(),))).model
-        has_former_projectors = model.variables != self._model.variables
         for generator in symmetries_of(WordInvariance(model)).group.generators:
-            for letter, (image, _) in generator.moves.items():
-                was_projector = has_former_projectors and self._algebra.kinds[letter] == "projector"
-                if was_projector or image not in (letter, self._algebra.adjoints[letter]):
-                    return True
+            if any(image != x or self._algebra.kinds[x] == "projector" for x, (image, _) in generator.moves.items()):
+                return True
         return False

@@ -104,7 +104,9 @@ class WordRun:
             state.look_for_points(settings.deadline.within(LEAST_POINT_SECONDS))
         turn = LEAST_TURN_SECONDS / 2
         stopwatch = Stopwatch()
-        levels = WordPlanner(self._model, self._options.solver, settings).levels()
+        planner = WordPlanner(self._model, self._options.solver, settings)
+        state.add_in_words([planner.bound_by_norms()])
+        levels = planner.levels()
         while not self._is_over and (level := next(levels, None)):
             if isinstance(state, ComplexState) and level.seconds > 2 * turn:
                 turn = level.seconds

@@ -147,4 +147,4 @@ def test_a_cube_leaves_the_third_roots_of_unity_as_phases():
 def test_a_ball_bounds_the_norm_closely_and_nothing_else_does(text, radius):
     model, steps = with_norms(popc.parse(text + "\nminimize 0").model)
     assert bool(steps) == (radius is not None)
-    assert radius is None or radius <= norm_box(model).upper[0] <= 1.1 * radius
+    assert radius is None or radius <= float(norm_box(model).upper[0]) <= 1.1 * radius

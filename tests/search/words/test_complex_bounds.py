@@ -36,7 +36,7 @@ def test_a_complex_problem_agrees_with_its_real_form(domain, seed):
     result = popc.solve(problem)
     assert (result.status, result.value) == ("optimal", pytest.approx(by_hand.value, rel=2e-4, abs=2e-4))
     assert result.certificate.verify() <= by_hand.value
-    for passes in ("dense", "normal,symmetry", "correlative,chordal", "real"):
+    for passes in ("dense", "normal,symmetry", "correlative,tssos:k=max", "real"):
         assert popc.solve(problem, passes).certificate.verify() <= by_hand.value
 
 
@@ -74,7 +74,7 @@ def test_auto_falls_back_on_the_real_form():
 
 
 def test_branching_and_patterns_work_on_the_real_form():
-    result = solved(DISC, "real,chain", branch=True)
+    result = solved(DISC, "real,dense,chain", branch=True)
     assert (result.status, result.passes.split(",")[0]) == ("optimal", "real")
     assert float(result.certificate.verify()) == pytest.approx(1 / 18, abs=1e-4)
     with pytest.raises(popc.PopcError, match="Write real,chain"):

@@ -91,15 +91,15 @@ def test_a_trace_forgets_where_a_word_begins():
     [
         ("dense", 1, 0.375, 22, 7),
         ("dense:words=A*B", None, 0.2514709, 58, 16),
-        ("dense:words=A*B,symmetry", None, 0.2514709, 13, 6),
         ("dense", 2, 0.2509397, 154, 28),
-        ("symmetry", 3, 0.2508756, 125, 22),
+        ("dense", 3, 0.2508756, 868, 88),
     ],
 )
 def test_the_levels_of_i3322_have_the_values_of_pal_and_vertesi(passes, order, published, moments, rows):
     relaxation = popc.compile(popc.parse(I3322), passes, order)
     assert (len(lower(relaxation.ir).monomials), max(sizes(relaxation))) == (moments, rows)
-    assert -bound_alone(popc.parse(I3322), passes, order) == pytest.approx(published, abs=1e-7)
+    for pipeline in (passes, f"{passes},symmetry"):
+        assert -bound_alone(popc.parse(I3322), pipeline, order) == pytest.approx(published, abs=1e-7)
 
 
 @pytest.mark.parametrize("violation", [2.2, 2.7])
