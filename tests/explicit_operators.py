@@ -110,9 +110,8 @@ def random_terms(rng, names, degree, *, is_real, count=5):
     terms = []
     for _ in range(count):
         word = list(rng.choice(names, rng.integers(1, degree + 1)))
-        terms.append(
-            (int(rng.integers(1, 6) * rng.choice([-1, 1])), word if is_real or rng.random() < 0.6 else [*word, "im"])
-        )
+        value = int(rng.integers(1, 6) * rng.choice([-1, 1]))
+        terms.append((value, word if is_real or rng.random() < 0.6 else [*word, "im"]))
     return terms
 
 

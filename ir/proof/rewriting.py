@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import filterfalse
 
 from popc.ir.algebra.words import ZERO_WORD, Algebra, Rule, SignedWord
 from popc.ir.model import Constraint, Model
@@ -60,14 +61,22 @@ def _as_rule(algebra: Algebra, equation: Polynomial) -> Rule | None:
 
 
 def _agreeing(algebra: Algebra, rules: list[Rule]) -> list[Rule]:
-    """Drop the rules that fail at an overlap, or whose adjoints are no rules, until all that are left pass."""
+    """Drop the rules that fail at an overlap, or whose adjoints are no rules, until all that are left pass.
+
+    Two rules that disagree both fail, so the longest go first, and the others are tried again without them.
+    """
     while rules:
         overlaps = _Overlaps(replace(algebra, rules=(*algebra.rules, *rules)))
-        passed = list(filter(overlaps.agree_at, rules))
-        if len(passed) == len(rules):
+        failed = set(filterfalse(overlaps.agree_at, rules))
+        if not failed:
             break
-        rules = passed
+        longest = max(map(_length, failed))
+        rules = [rule for rule in rules if rule not in failed or _length(rule) < longest]
     return rules
+
+
+def _length(rule: Rule) -> tuple[int, int]:
+    return len(rule.left), len(rule.right)
 
 
 class _Overlaps:

@@ -111,6 +111,11 @@ def test_the_group_of_a_problem_in_words_has_the_order_counted_by_hand(text, ord
     assert not any(map(invariance.broken_by, found.group.generators))
 
 
+def test_of_two_rules_that_disagree_the_shorter_is_kept():
+    model = with_rules("var z complex\nz^3 == 1\nabs(z)^2 == 1")
+    assert (model.algebra.rules, len(model.constraints)) == ((((0, 1), 1, ()),), 1)
+
+
 def test_orbits_in_bulk_are_those_of_the_walks():
     model = with_rules(
         "operator X[1..3], Y[1..3], Z[1..3] pauli\n"
