@@ -36,7 +36,9 @@ POINT_SHARE = 0.25
 CLOSING_SECONDS = 2.0
 """It gets so much work more if the bound has stopped rising, since the gap is then most likely the points' fault."""
 LEAST_TURN_SECONDS = 1.0
-"""The real form gets a turn before any complex relaxation that is predicted to take longer than this."""
+"""The real form gets a turn before any complex relaxation that is predicted to take longer than this, and also if
+the first one gives no bound. Each further turn is at least twice as long.
+"""
 
 
 class WordRun:
@@ -108,8 +110,9 @@ class WordRun:
         state.add_in_words([planner.bound_by_norms()])
         levels = planner.levels()
         while not self._is_over and (level := next(levels, None)):
-            if isinstance(state, ComplexState) and level.seconds > 2 * turn:
-                turn = level.seconds
+            has_no_bound_yet = self._last is not None and state.proved == -math.inf and not self._searches
+            if isinstance(state, ComplexState) and (level.seconds > 2 * turn or has_no_bound_yet):
+                turn = max(level.seconds, LEAST_TURN_SECONDS)
                 self._search_real_form(state, settings.within(min(turn, settings.seconds_left - turn)))
             if not self._is_over:
                 with attempt("ladder"):
@@ -126,6 +129,9 @@ class WordRun:
 
     def _search_real_form(self, state: ComplexState, settings: Settings) -> None:
         if self._is_over or not settings.seconds_left:
+            return
+        if not state.has_plain_real_form:
+            state.look_for_points(settings.deadline)
             return
         # The search loads on first use, since most complex problems do without it.
         from popc.search.driver import Search

@@ -15,6 +15,7 @@ from popc.ir.proof.steps import RealParts, Step
 from popc.ir.runtime.clock import Deadline, seconds_until
 from popc.ir.runtime.failures import attempt
 from popc.points.finding.complex_starts import complex_starts
+from popc.points.finding.product_variables import ProductVariables, terms_in_real_parts
 from popc.search.base.run import Options
 from popc.search.state.bound_state import CLOSING_SHARE, BoundState, Incumbent
 from popc.search.state.search_state import SearchState
@@ -23,6 +24,8 @@ from popc.verdict.optimum import Evidence
 
 BATCHED_SAMPLES, SINGLE_SAMPLES = 30, 2
 """The random starts of one round, where descents run as a batch and where they run one at a time."""
+MOST_REAL_TERMS = 500_000
+"""A real form with more terms takes seconds to write out, and no relaxation of it could be solved."""
 MOST_ROUNDS = 30
 """The most rounds of starts from the moments of one relaxation."""
 
@@ -35,8 +38,14 @@ class ComplexState(SearchState):
     """The state of a search on the real form of a complex problem, which also takes bounds from complex relaxations."""
 
     def __init__(self, model: Model, options: Options, deadline: Deadline) -> None:
-        super().__init__(real_form(model), options, deadline)
         self._stated = model
+        self._products = ProductVariables(model) if terms_in_real_parts(model) > MOST_REAL_TERMS else None
+        super().__init__(real_form(self._products.model if self._products else model), options, deadline)
+
+    @property
+    def has_plain_real_form(self) -> bool:
+        """Whether the state's model is the real form itself, about which a proof may be. If not, it is for points."""
+        return self._products is None
 
     def add_in_words(self, bounds: Iterable[Bound]) -> None:
         self.add(Bound(bound.value, _ProofInWords(bound.proof)) for bound in bounds if bound.proof is not None)
@@ -50,6 +59,7 @@ class ComplexState(SearchState):
             if pool.value <= enough or (done and not seconds_until(deadline)):
                 return
             starts = complex_starts(self._stated, moments, samples, pool.random)
+            starts = self._products.completed(starts) if self._products else starts
             pool.polish(starts[-samples:] if done else starts, enough)
 
     @attempt("first points")

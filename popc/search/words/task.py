@@ -9,11 +9,10 @@ from popc.bounds.recipe import Recipe
 from popc.bounds.solving.column_generation import CompiledRelaxation
 from popc.ir.errors import PopcError
 from popc.ir.model import Model
-from popc.ir.proof.real_form import real_form
 from popc.passes.pipeline import Observer
 from popc.search.base.run import Options, Run
 from popc.search.words.claims import OperatorClaimsRun, claims_of, minimization_of
-from popc.search.words.real_form import RealFormRun, asks_for_real_form, on_real_form
+from popc.search.words.real_form import RealFormRun, affordable_real_form, asks_for_real_form, on_real_form
 from popc.search.words.run import WordRun
 
 
@@ -29,7 +28,8 @@ class WordTask:
 
     def compile(self, recipe: Recipe, settings: Settings, observe: Observer | None = None) -> CompiledRelaxation:
         if asks_for_real_form(recipe) and not self._has_operators:
-            return on_real_form(recipe).compile_reduced(real_form(self.model), settings, observe)
+            real = affordable_real_form(self.model, settings.limits)
+            return on_real_form(recipe).compile_reduced(real, settings, observe)
         claims = claims_of(self.model)
         if len(claims) > 1:
             raise PopcError("each claim about operators has a relaxation of its own; compile them one at a time")

@@ -45,12 +45,16 @@ def test_only_the_normality_blocks_close_the_example_of_dangelo_and_putinar():
     assert solved(DISC, "normal", 2).bound == pytest.approx(1 / 18, abs=1e-6)
 
 
-def test_three_points_of_largest_discriminant_are_a_regular_triangle():
+@pytest.mark.parametrize("most_real_terms", [0, 10**6])
+def test_three_points_of_largest_discriminant_are_a_regular_triangle(most_real_terms, monkeypatch):
+    monkeypatch.setattr("popc.search.words.states.MOST_REAL_TERMS", most_real_terms)
     result = solved("""var z[1..3] complex
 maximize prod(abs(z[i] - z[j])^2 for i in 1..3 for j in i + 1..3)
 sum(z[i] for i in 1..3) == 0
 sum(abs(z[i])^2 for i in 1..3) == 3""")
     assert (result.status, float(result.certificate.verify())) == ("optimal", pytest.approx(27, rel=1e-4))
+    z = np.array(list(result.points[0].values())).view(complex)
+    assert abs(z - np.roll(z, 1)) == pytest.approx([3**0.5] * 3, abs=1e-3)
 
 
 def test_the_best_polyphase_code_of_length_five_has_the_energy_of_barker():
