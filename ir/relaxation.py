@@ -11,9 +11,11 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from popc.ir.algebra.monomials import Interner, MonomialList, Quotient
 from popc.ir.algebra.permutations import SignedPermutation
-from popc.ir.algebra.word_lists import WordMoments
+from popc.ir.algebra.word_lists import NumberedMoments, WordMoments
 from popc.ir.algebra.word_orbits import WordOrbits, image_of_polynomial, image_of_word
 from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Block, Equations
@@ -93,11 +95,17 @@ class MomentIR:
             return [self.representative(times(middle, times(left, right))) for left, middle, right in products]
         table = Interner()
         factors = table.numbers(chain.from_iterable(products)).reshape(len(products), -1).T
-        words, numbers, signs = self.words.of_products(MonomialList(list(table)), list(factors))
-        if self.symmetry and isinstance(self.symmetry.orbits, WordOrbits):
-            self.words.list_orbits(words, self.symmetry.orbits)
-        distinct = list(map(self.representative, words.monomials))
-        return [(sign * distinct[k][0], distinct[k][1]) for k, sign in zip(numbers.tolist(), signs.tolist())]
+        words, numbers, signs = self.moments_of_words(MonomialList(list(table)), list(factors))
+        return list(zip(signs.tolist(), map(words.monomials.__getitem__, numbers.tolist())))
+
+    def moments_of_words(self, table: MonomialList, factors: Sequence[np.ndarray]) -> NumberedMoments:
+        """Do the same for words, whose left, middle and right factors are given as indices into a table."""
+        assert self.words is not None
+        found = self.words.of_products(table, factors)
+        if not (self.symmetry and isinstance(orbits := self.symmetry.orbits, WordOrbits)):
+            return found
+        self.words.list_orbits(MonomialList([(), *orbits.unknown_among(found.words.monomials[1:])]), orbits)
+        return found.through(orbits.monomial)
 
     def entry(self, left: Monomial, multiplier: Polynomial, right: Monomial) -> Polynomial:
         """Return the normal form of left* multiplier right, which is an entry of a block."""

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from popc.backends.native.kernels import call
 from popc.backends.native.structs import NONE, SCRATCH_ARRAYS, WordRules, WordTable
 from popc.ir.algebra.arrays import spans, starts
-from popc.ir.algebra.monomials import Interner, MonomialList
+from popc.ir.algebra.monomials import MonomialList
 from popc.ir.algebra.permutations import SignedPermutation
 from popc.ir.algebra.word_lists import NumberedMoments, WordMoments
 from popc.ir.algebra.word_orbits import WordOrbits
@@ -46,11 +46,7 @@ class WordKernel(WordMoments):
         found = self._by_kernel(table, factors, ignores_phase=ignores_phase)
         if not (self.algebra.long_rules or self.algebra.is_tracial):
             return found
-        represent = self._up_to_phase if ignores_phase else self.orbits.monomial
-        signs, words = zip(*map(represent, found.words.monomials))
-        distinct = Interner()
-        numbers = distinct.numbers(words)[found.numbers]
-        return NumberedMoments(MonomialList(list(distinct)), numbers, found.signs * np.array(signs)[found.numbers])
+        return found.through(self._up_to_phase if ignores_phase else self.orbits.monomial)
 
     def _up_to_phase(self, word: Monomial) -> tuple[int, Monomial]:
         """Return the word of whichever of a moment's real and imaginary parts does not vanish."""
@@ -61,7 +57,7 @@ class WordKernel(WordMoments):
 
     def list_orbits(self, words: MonomialList, orbits: WordOrbits) -> None:
         """Take images of the newest words until there is no new one, and then find the parts that the images join."""
-        if self.algebra.long_rules or self.algebra.is_tracial:
+        if self.algebra.long_rules or self.algebra.is_tracial or len(words) == 1:
             return
         done = 0
         targets, signs = [], []

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popc.ir.algebra.arrays import spans
-from popc.ir.algebra.monomials import MonomialList, MonomialProducts
+from popc.ir.algebra.monomials import Interner, MonomialList, MonomialProducts
 from popc.ir.algebra.word_orbits import WordOrbits
 from popc.ir.algebra.words import Algebra, SignedWord
 from popc.ir.polynomial import Monomial
@@ -23,6 +23,13 @@ class NumberedMoments(NamedTuple):
     """The distinct representatives. The first is the empty word."""
     numbers: np.ndarray
     signs: np.ndarray
+
+    def through(self, representative: Callable[[Monomial], SignedWord]) -> NumberedMoments:
+        """Return the same moments by the representatives of a coarser normal form."""
+        signs, words = zip(*map(representative, self.words.monomials))
+        distinct = Interner()
+        numbers = distinct.numbers(words)[self.numbers]
+        return NumberedMoments(MonomialList(list(distinct)), numbers, self.signs * np.array(signs)[self.numbers])
 
 
 class WordMoments(ABC):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import filterfalse
 
 from popc.ir.algebra.permutations import PermutationGroup, SignedPermutation
 from popc.ir.algebra.words import SLOT, ZERO_WORD, Algebra, SignedWord
@@ -48,6 +49,10 @@ class WordOrbits:
             self._walk(word)
         flip, representative = self._known[word]
         return sign * flip, representative
+
+    def unknown_among(self, words: Iterable[Monomial]) -> Iterator[Monomial]:
+        """Yield the words for which `monomial` would have to walk."""
+        return filterfalse(self._known.__contains__, words)
 
     def learn(self, representatives: Iterable[tuple[Monomial, SignedWord]]) -> None:
         """Take over the answers of `monomial` for some words, which have been found in bulk."""

@@ -235,6 +235,12 @@ class Algebra:
         """Multiply letters from the left. Each contracts with an earlier one, or else moves as far left as it may."""
         sign, units = 1, 0
         kept: list[int] = []
+        if not self.has_operators and self.contractions.keys().isdisjoint(letters):
+            # Numbers without rules need only be sorted.
+            kept = sorted(letters)
+            units = letters.count(self.unit)
+            del kept[len(kept) - units :]
+            letters = ()
         waiting = list(reversed(letters))
         while waiting and sign:
             letter = waiting.pop()

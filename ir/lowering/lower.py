@@ -119,10 +119,12 @@ def lower(ir: MomentIR) -> LoweredRelaxation:
     entries = _entries_of_stack(stack)
     ir.limits.check_memory(BYTES_PER_ENTRY * entries, "this relaxation")
     prices.LOWERING.charge(entries)
-    layout = lay_out(ir.cost, stack)
-    if ir.symmetry:
-        return _assembled(ir, layout, _on_orbits(ir, layout))
-    return _assembled(ir, layout, _in_words(ir, layout) if ir.words else _multiplied_out(layout, ir.quotient))
+    if ir.symmetry and ir.cost is not ir.symmetry.cost:
+        raise AssertionError("a relaxation with invariant moments has a cost that is not known to be invariant")
+    layout = lay_out(ir.on_columns(ir.cost), stack)
+    if ir.words:
+        return _assembled(ir, layout, _in_words(ir, layout))
+    return _assembled(ir, layout, _on_orbits(ir, layout) if ir.symmetry else _multiplied_out(layout, ir.quotient))
 
 
 def relowered(lowered: LoweredRelaxation, ir: MomentIR) -> LoweredRelaxation | None:
@@ -233,9 +235,8 @@ def _multiplied_out(layout: RowLayout, quotient: Quotient) -> _Terms:
 
 def _in_words(ir: MomentIR, layout: RowLayout) -> _Terms:
     """Expand the rows of a relaxation in words. Where many terms come to one word, they are added up exactly."""
-    assert ir.words is not None
     row_starts, coefficients, factors = _products(layout)
-    words, columns, signs = ir.words.of_products(layout.monomials, factors)
+    words, columns, signs = ir.moments_of_words(layout.monomials, factors)
     terms = _Terms(row_starts, coefficients * signs, columns, WordColumns(words, ir.representative))
     has_long_rows = np.diff(row_starts[LEADING_ROWS:]).max(initial=0) > MOST_MERGED_TERMS
     if has_long_rows and terms.matrix(np.abs(signs).astype(float)).data.max(initial=0) > MOST_MERGED_TERMS:
@@ -260,8 +261,6 @@ def _products(layout: RowLayout) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarr
 
 def _on_orbits(ir: MomentIR, layout: RowLayout) -> _Terms:
     """Expand the rows with one column for each orbit. They are added up exactly, since an orbit may be very long."""
-    if ir.symmetry and ir.cost is not ir.symmetry.cost:
-        raise AssertionError("a relaxation with invariant moments has a cost that is not known to be invariant")
     member = layout.monomials.__getitem__
     polynomials = [
         ir.entry(member(left), layout.polynomials[number], member(right))

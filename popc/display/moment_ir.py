@@ -48,7 +48,7 @@ def format_ir(ir: MomentIR, generators: Sequence[str] = ()) -> str:
 
     `generators` are those of the IR's group of symmetries, as text.
     """
-    cost = ir.normal_form(ir.cost) if ir.symmetry else ir.cost
+    cost = ir.on_columns(ir.cost)
     name = Namer(ir)
     lines = [f"minimize L({name.polynomial(cost)})"]
     if ir.algebra:

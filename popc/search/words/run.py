@@ -35,6 +35,8 @@ POINT_SHARE = 0.25
 """It gets this share of the work that the run has done so far, if that is more."""
 CLOSING_SECONDS = 2.0
 """It gets so much work more if the bound has stopped rising, since the gap is then most likely the points' fault."""
+FIRST_POINT_SECONDS = 0.05
+"""A search begins with so much work on matrices, which may refute a claim before any relaxation is built."""
 LEAST_TURN_SECONDS = 1.0
 """The real form gets a turn before any complex relaxation that is predicted to take longer than this, and also if
 the first one gives no bound. Each further turn is at least twice as long.
@@ -102,8 +104,8 @@ class WordRun:
     def _climb(self) -> None:
         """Solve larger and larger relaxations. What time is left then goes to the real form, or to the see-saw."""
         state, settings = self._state, self._settings
-        if self._options.is_claim:
-            state.look_for_points(settings.deadline.within(LEAST_POINT_SECONDS))
+        if isinstance(state, OperatorState):
+            state.look_for_points(settings.deadline.within(FIRST_POINT_SECONDS))
         turn = LEAST_TURN_SECONDS / 2
         stopwatch = Stopwatch()
         planner = WordPlanner(self._model, self._options.solver, settings)
