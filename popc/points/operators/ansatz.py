@@ -18,15 +18,14 @@ from popc.ir.runtime.clock import charge
 from popc.points.operators.structure import LetterScales, OperatorStructure, size_of
 from popc.points.operators.word_sums import Banks, PlacedPolynomial, WordSums, multiplier
 
-STIFFNESS = 3.0
-"""The weight of an equation in one letter, so that the other constraints seldom change the rank of a projector."""
-
 
 class SpaceShape(NamedTuple):
     """A direct sum of equal tensor products, with a factor for each party."""
 
     dimensions: tuple[int, ...]
     is_complex: bool
+    is_tracial: bool
+    """Whether the state is a trace on each summand, and not a vector."""
     summands: int = 1
     """Conditions on expectations may need several, whose weights are unknowns too."""
 
@@ -49,6 +48,8 @@ class Penalties(NamedTuple):
     """The multipliers divided by the strength, for each group of constraints and last for the expectations."""
     has_cost: bool = True
     has_expectations: bool = True
+    coupling: float = 1.0
+    """The factor on the strength of each equation in several letters."""
 
 
 class Evaluation(NamedTuple):
@@ -64,6 +65,8 @@ class ConstraintGroup(NamedTuple):
     """Constraints of one kind on tensor products of the same dimensions."""
 
     is_equation: bool
+    is_coupling: bool
+    """Whether they are equations in several letters."""
     constraints: list[Constraint]
     weights: list[float]
     sums: WordSums
@@ -81,7 +84,7 @@ class MatrixAnsatz:
         self._banks: dict[int, list[int]] = defaultdict(list)
         for letter, party in enumerate(structure.party_of):
             self._banks[shape.dimensions[party]].append(letter)
-        self._is_tracial = structure.algebra.is_tracial
+        self._is_tracial = shape.is_tracial
         self._dimension = prod(shape.dimensions)
         self._lay_out_unknowns()
         self.groups = list(self._groups())
@@ -174,18 +177,17 @@ class MatrixAnsatz:
         by_shape = defaultdict(list)
         for constraint in structure.constraints:
             dimensions = tuple(self.shape.dimensions[party] for party in structure.support_of(constraint.polynomial))
-            by_shape[constraint.kind == "equation", dimensions].append(constraint)
-        for (is_equation, dimensions), constraints in by_shape.items():
+            is_equation = constraint.kind == "equation"
+            is_coupling = is_equation and len(constraint.polynomial.variables) > 1
+            by_shape[is_equation, is_coupling, dimensions].append(constraint)
+        for (is_equation, is_coupling, dimensions), constraints in by_shape.items():
             polynomials = [constraint.polynomial for constraint in constraints]
-            weights = [
-                (STIFFNESS if is_equation and len(each.variables) == 1 else 1) / size_of(each, self.scales)
-                for each in polynomials
-            ]
+            weights = [1 / size_of(each, self.scales) for each in polynomials]
             placed = [self._placed(each, by, structure.support_of(each)) for each, by in zip(polynomials, weights)]
             sums = WordSums(placed, dimensions, self._banks, self._kind)
             size = prod(dimensions)
             identity = np.tile(np.eye(size, dtype=self._kind).ravel(), (self.shape.summands, 1))
-            yield ConstraintGroup(is_equation, constraints, weights, sums, size, identity)
+            yield ConstraintGroup(is_equation, is_coupling, constraints, weights, sums, size, identity)
 
     def _price_of(self, group: ConstraintGroup) -> float:
         matrices = len(group.constraints) * self.shape.summands
@@ -249,8 +251,9 @@ class MatrixAnsatz:
             images, tape = group.sums.apply(banks, group.identity)
             shifted = images.reshape(*images.shape[:2], group.size, group.size) + shift
             violated.append(shifted if group.is_equation else _negative_part(shifted))
-            value += penalties.strength / 2 * np.vdot(violated[-1], violated[-1]).real
-            group.sums.pull_back(tape, penalties.strength * violated[-1].reshape(images.shape), gradients)
+            strength = penalties.strength * (penalties.coupling if group.is_coupling else 1)
+            value += strength / 2 * np.vdot(violated[-1], violated[-1]).real
+            group.sums.pull_back(tape, strength * violated[-1].reshape(images.shape), gradients)
         if penalties.has_cost or (penalties.has_expectations and self._is_inequality.size):
             of_state, conditions, state_gradient[:] = self._state_part(banks, state, penalties, gradients)
             value += of_state

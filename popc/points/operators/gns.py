@@ -45,7 +45,10 @@ class GnsRepresentation(NamedTuple):
 def gns_representation(
     structure: OperatorStructure, moments: Moments, basis: Sequence[Monomial]
 ) -> GnsRepresentation | None:
-    """Use the words up to the first degree after which the rank stays, or else all but the longest."""
+    """Use all independent words if the moments are flat, and otherwise all but the longest.
+
+    There is no result for so many letters that not even they are all read.
+    """
     algebra = structure.algebra
     letters = range(len(algebra.kinds))
 
@@ -55,7 +58,7 @@ def gns_representation(
         return np.asarray(values).reshape(len(words), len(words))
 
     words = list(basis[:MOST_WORDS])
-    if not words or words[0] != ():
+    if words[:1] != [()] or len(letters) >= MOST_WORDS:
         return None
     gram = between(words, ())
     pivots = _pivots(np.nan_to_num(gram))

@@ -30,7 +30,10 @@ PAUSE_EVERY = 8
 ROUNDING = 1e-15
 """A decrease below this share of the value is lost in rounding."""
 
-FIRST_STRENGTH, GREATEST_STRENGTH, STRENGTHENING = 1.0, 1e8, 4.0
+FIRST_STRENGTH, GREATEST_STRENGTH, STRENGTHENING = 16.0, 1e9, 4.0
+"""A weak penalty favours product states, which gain from inflating a single eigenvalue of each letter."""
+COUPLINGS = 0.003, 0.02, 0.15
+"""The factors on the penalty of the equations in several letters, while those are tightened gradually."""
 ANCHORING = 4.0
 """The weight of the proximal term, as a multiple of |multipliers|^2 / strength."""
 PROGRESS = 0.3
@@ -133,6 +136,21 @@ def _minimize(
         if count % PAUSE_EVERY == 0:
             yield None
     return _End(x, here, has_converged=False)
+
+
+def tighten_gradually(ansatz: MatrixAnsatz, x: np.ndarray) -> Generator[None, None, np.ndarray]:
+    """Descend while the equations in several letters are still loose, and return a start for `descend`.
+
+    Matrices can commute in many separate ways. With the full penalty a start keeps the nearest, whatever it costs.
+    """
+    radius = FIRST_RADIUS * max(1.0, np.abs(x).max())
+    for coupling in COUPLINGS:
+        penalties = Penalties(FIRST_STRENGTH, ansatz.without_multipliers(), coupling=coupling)
+        function = partial(ansatz.lagrangian, penalties=penalties)
+        end = yield from _minimize(function, x, _InverseHessian(ansatz.unknowns), FIRST_TOLERANCE, radius)
+        if np.abs(end.x).max() <= radius:
+            x = end.x
+    return x
 
 
 def descend(ansatz: MatrixAnsatz, x: np.ndarray, to_beat: Callable[[], float]) -> Iterator[np.ndarray | None]:

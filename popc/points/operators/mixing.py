@@ -11,12 +11,12 @@ from math import prod
 
 import numpy as np
 from flint import fmpq_mat
+from scipy import sparse
 
 from popc.ir.algebra.linear import EchelonForm
 from popc.ir.algebra.rationals import nearest_float
 from popc.ir.model import Model
 from popc.ir.polynomial import Rational, exact
-from popc.ir.runtime import prices
 from popc.points.operators.rounding import kernel_projector
 from popc.points.proof.operators.matrices import ExactMatrix
 from popc.points.proof.operators.representation import WeightedState
@@ -26,8 +26,8 @@ CLEARLY_MET = 1e-4
 """An inequality that holds by this share of its largest value among the states stays met under a small change."""
 SUBSTANTIAL = 1e-5
 """A state with this weight may also give some of it up."""
-CANCELLED = 1e-3
-"""The share of the residual that may be left to the exact solve. More means that the states cannot cancel it."""
+LEAST_LEVERAGE = 4
+"""A state is mixed in only if its own values are so many times the residual."""
 DEPENDENT = 1e-9
 """A row is taken to follow from others if less than this share of it is left after projecting them out."""
 AT_THE_END = 1e-9
@@ -57,9 +57,7 @@ def _products(rows: Sequence[Sequence[Rational]], weights: Sequence[Rational]) -
 
 
 def _corrected(values: list[list[Rational]], is_equation: list[bool], weights: list[Rational]) -> list[Rational] | None:
-    """Choose the weights to change by nonnegative least squares in floats, and solve for their changes exactly."""
-    from scipy.optimize import nnls
-
+    """Choose the weights to change by a linear program in floats, and solve for their changes exactly."""
     residuals = _products(values, weights)
     sizes = [max(map(abs, row)) for row in values]
     rows = [
@@ -81,11 +79,9 @@ def _corrected(values: list[list[Rational]], is_equation: list[bool], weights: l
     yielding = [column for column, weight in enumerate(weights) if weight >= exact(SUBSTANTIAL)]
     columns = [*range(matrix.shape[1]), *yielding]
     signed = np.hstack([matrix, -matrix[:, yielding]])[independent]
-    # A column that is as small as the residual could cancel it only with a large weight.
-    signed[:, np.abs(signed).max(axis=0) * SUBSTANTIAL < nearest_float(largest) * CANCELLED] = 0
-    prices.NULL_SPACE.charge(signed.size * len(independent))
-    changes, left = nnls(signed, target[independent], maxiter=signed.size + len(columns))
-    if left > CANCELLED:
+    signed[:, np.abs(signed).max(axis=0) < nearest_float(largest) * LEAST_LEVERAGE] = 0
+    changes = _least_combination(signed, target[independent])
+    if changes is None:
         return None
     chosen = list(dict.fromkeys([*(columns[place] for place in np.flatnonzero(changes)), *range(matrix.shape[1])]))
     echelon = EchelonForm([[*(system[row][column] for column in chosen), right[row]] for row in independent])
@@ -94,6 +90,17 @@ def _corrected(values: list[list[Rational]], is_equation: list[bool], weights: l
         corrected[chosen[place]] += change
     is_a_mixture = echelon.is_consistent and min(corrected) >= 0 and any(corrected[: len(weights)])
     return corrected[: len(weights)] if is_a_mixture else None
+
+
+def _least_combination(matrix: np.ndarray, target: np.ndarray) -> np.ndarray | None:
+    """Return the x >= 0 of least sum for which matrix x = target, or None if there is none."""
+    from popc.backends.highs.linear_program import LinearProgram
+
+    units = np.eye(matrix.shape[1] + 1)
+    program = LinearProgram(len(units))
+    program.add(sparse.csr_array(np.vstack([np.column_stack([-target, matrix]), units[1:]])), equations=len(target))
+    solution = program.solve(np.ones(len(units)))
+    return solution.primal[1:] if solution.status == "solved" else None
 
 
 def _independent(matrix: np.ndarray) -> list[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +12,18 @@ import numpy as np
 from popc.ir.model import Model
 from popc.ir.polynomial import Monomial
 from popc.ir.proof.propagation import stated_bounds
-from popc.ir.rigorous.box import Box
 from popc.ir.runtime.clock import NEVER, Deadline, seconds_until
 from popc.ir.runtime.failures import attempt
 from popc.ir.scaling.scales import variable_scales
 from popc.points.finding.pool import SolutionPool
-from popc.points.operators.ansatz import MatrixAnsatz, SpaceShape
+from popc.points.operators.ansatz import FloatRepresentation, MatrixAnsatz, SpaceShape
 from popc.points.operators.bases import compressed
 from popc.points.operators.gns import GnsRepresentation, Moments, gns_representation, irreducible_parts
-from popc.points.operators.lagrangian import descend
+from popc.points.operators.lagrangian import NEARLY_FEASIBLE, descend, tighten_gradually
 from popc.points.operators.qubits import QubitSearch
 from popc.points.operators.restoration import RepresentationRestorer
 from popc.points.operators.starts import is_small_enough, random_start, shapes_of, with_a_state
-from popc.points.operators.structure import LetterScales, OperatorStructure
+from popc.points.operators.structure import LetterScales, OperatorStructure, size_of
 from popc.points.proof.feasibility import TIE
 from popc.points.proof.operators.representation import Representation
 from popc.points.proof.operators.scalar_form import representation_at, scalar_form
@@ -33,8 +32,14 @@ MOST_STARTS, MOST_WORK = 40, 2.0
 """A shape is given up after so many starts, or after so many nominal seconds."""
 HEAD_START = 0.02
 """The nominal seconds, for each of its dimensions, that a shape counts as having had before its first start."""
+CRAMPED = 8
+"""The work of a shape counts so many times if it is likely to be too small."""
 SCALAR_STARTS = 16
 """The random starts in dimension 1, where they run as a batch."""
+MOST_SHORTENING = 1.0
+"""The nominal seconds in which a counterexample may be given shorter numbers."""
+NEGATIVE = -math.ulp(0.0)
+"""As the cost that is `enough`, this asks only for a counterexample, whose numbers are then made as short as can be."""
 
 Job = Iterator[None]
 """Work that pauses often, and goes on where it paused."""
@@ -43,7 +48,7 @@ Job = Iterator[None]
 class RepresentationPool:
     """The best feasible matrices and state so far, with the searches that improve them.
 
-    The searches take the same steps however their work is divided among calls.
+    `search` takes the same steps however its work is divided among calls.
     """
 
     def __init__(self, model: Model, deadline: Deadline = NEVER) -> None:
@@ -53,8 +58,9 @@ class RepresentationPool:
         self._deadline = deadline
         self._random = np.random.default_rng(0)
         self._ansatzes: dict[tuple[SpaceShape, LetterScales], MatrixAnsatz] = {}
-        self._origin: tuple[MatrixAnsatz, np.ndarray] | None = None
-        """The floats from which the best representation was made, if a descent found it."""
+        self._origin: FloatRepresentation | None = None
+        """The floats from which the best representation was made, if it may be worth shortening."""
+        self._scalar_search = self._in_dimension_one()
         self._jobs: deque[Job] = deque([self._own_starts()])
 
     @property
@@ -69,7 +75,7 @@ class RepresentationPool:
 
     def search(self, deadline: Deadline, enough: float = -math.inf) -> None:
         """Go on looking until the cost is at most `enough`, the deadline's work is used, or nothing is left to try."""
-        self._work(deadline, enough, jobs_to_leave=0)
+        self._take_turns(self._jobs, deadline, enough)
 
     def extract(
         self, moments: Moments, basis: Sequence[Monomial], deadline: Deadline, enough: float = -math.inf
@@ -83,26 +89,24 @@ class RepresentationPool:
         gns = None
         with attempt("GNS construction"), np.errstate(all="ignore"):
             gns = gns_representation(self._structure, moments, basis)
-        if gns is None:
-            return None
-        self._jobs.appendleft(self._from_moments(gns))
-        self._work(deadline, enough, jobs_to_leave=len(self._jobs) - 1)
-        return "flat truncation" if gns.is_flat else None
+        jobs = deque([self._from_moments(moments, gns)])
+        self._take_turns(jobs, deadline, enough)
+        self._jobs += jobs
+        return "flat truncation" if gns and gns.is_flat else None
 
-    def shorten(self, deadline: Deadline, enough: float) -> None:
-        """Replace the best representation by one with short numbers, if one next to it costs at most `enough`."""
-        if self._origin:
-            self._jobs.appendleft(self._shortened(*self._origin, enough))
-            self._work(deadline, -math.inf, jobs_to_leave=len(self._jobs) - 1)
-
-    def _work(self, deadline: Deadline, enough: float, jobs_to_leave: int) -> None:
+    def _take_turns(self, jobs: deque[Job], deadline: Deadline, enough: float) -> None:
         with np.errstate(all="ignore"):
-            while len(self._jobs) > jobs_to_leave and not self._has_reached(enough) and seconds_until(deadline):
-                if next(self._jobs[0], StopIteration) is StopIteration:
-                    self._jobs.popleft()
+            while jobs and not self._has_reached(enough) and seconds_until(deadline):
+                job = jobs.popleft()
+                if next(job, StopIteration) is not StopIteration:
+                    jobs.append(job)
+        if enough == NEGATIVE and self._has_reached(enough) and self._origin:
+            self._take_turns(deque([self._shorten(self._origin)]), self._deadline.within(MOST_SHORTENING), -math.inf)
 
     def _has_reached(self, enough: float) -> bool:
-        return self.best is not None and self.value <= enough
+        """Whether the cost is low enough. A counterexample is of no use without its proof."""
+        is_of_use = self.best is not None and (enough != NEGATIVE or self.best.standing == "proved")
+        return is_of_use and self.value <= enough
 
     # The incumbent
 
@@ -110,16 +114,23 @@ class RepresentationPool:
         """Return the cost that a new representation must be below. One without a proof gives way to a tie."""
         if self.best is None:
             return math.inf
-        tie = TIE * max(1.0, abs(self.value))
+        tie = TIE * max(self._unit, abs(self.value))
         return self.value - tie if self.best.standing == "proved" else self.value + tie
 
-    def _record(self, found: Representation | None, origin: tuple[MatrixAnsatz, np.ndarray] | None = None) -> None:
-        if found and found.cost < (self._to_beat() if found.standing == "proved" else min(self._to_beat(), self.value)):
+    @cached_property
+    def _unit(self) -> float:
+        """Costs are compared relative to this, or to their size if that is larger."""
+        return min(1.0, size_of(self.model.cost, self._structure.scales[-1]))
+
+    def _record(self, found: Representation | None, origin: FloatRepresentation | None = None) -> None:
+        if found and found.cost < self._to_beat() and (found.standing == "proved" or found.cost < self.value):
             self.best, self._origin = found, origin
 
-    def _shortened(self, ansatz: MatrixAnsatz, x: np.ndarray, enough: float) -> Job:
+    def _shorten(self, origin: FloatRepresentation) -> Job:
+        self._origin = None
         with attempt("short matrices"):
-            self.best = (yield from self._restorer.shortest(ansatz, x, enough)) or self.best
+            ansatz = self._ansatz(origin.shape, self._structure.scales[-1])
+            self.best = (yield from self._restorer.shortest(ansatz, ansatz.packed(origin), NEGATIVE)) or self.best
 
     # The searches
 
@@ -136,100 +147,134 @@ class RepresentationPool:
             self._ansatzes[shape, scales] = MatrixAnsatz(self._structure, shape, scales)
         return self._ansatzes[shape, scales]
 
-    def _own_starts(self) -> Job:
+    def _shape_for(self, matrices: Sequence[np.ndarray]) -> SpaceShape:
+        """Return the shape of one summand with these matrices."""
         structure = self._structure
-        if structure.qubits:
-            with attempt("ground states"):
-                for found in QubitSearch(structure, self._restorer).representations():
-                    self._record(found)
-                    yield None
-        else:
-            yield from self._in_dimension_one()
-        if not all(
-            structure.is_pauli(each) or each == structure.algebra.unit for each in range(len(structure.party_of))
-        ):
+        dimensions = tuple(len(matrices[letters[0]]) if letters else 1 for letters in structure.parties)
+        has_complex = any(
+            matrix.imag.any() for letter, matrix in enumerate(matrices) if letter != structure.algebra.unit
+        )
+        return SpaceShape(dimensions, has_complex or structure.needs_complex_entries, structure.algebra.is_tracial)
+
+    def _own_starts(self) -> Job:
+        yield from self._on_qubits() if self._structure.qubits else self._scalar_search
+        if self._structure.movable_letters:
             yield from self._in_growing_dimensions()
+
+    def _on_qubits(self) -> Job:
+        with attempt("ground states"):
+            for found in QubitSearch(self._structure, self._restorer).representations():
+                self._record(found)
+                yield None
+
+    # Dimension 1
 
     @cached_property
     def _points(self) -> SolutionPool | None:
         """The pool of the problem in which every operator is a number, unless that is plainly infeasible."""
         model = scalar_form(self.model)
         bounds = stated_bounds(model)
-        has_false_constant = any(
-            not each.polynomial.degree and (each.kind == "equation" or each.polynomial.coefficient() < 0)
-            for each in model.constraints
-        )
-        return None if bounds.empty or has_false_constant else SolutionPool(model, bounds.box, self._deadline)
+        constants = (each for each in model.constraints if not each.polynomial.degree)
+        is_false = any(each.kind == "equation" or each.polynomial.coefficient() < 0 for each in constants)
+        return None if bounds.empty or is_false else SolutionPool(model, bounds.box, self._deadline, self._unit)
 
     def _in_dimension_one(self) -> Job:
+        with attempt("dimension 1"):
+            if pool := self._points:
+                count = SCALAR_STARTS if pool.is_batched else 1
+                scattered = pool.random_starts(count, pool.box, variable_scales(pool.model, pool.box))
+                starts = np.vstack([pool.level_starts()[::-1], scattered])
+                for batch in [starts] if pool.is_batched else starts[:, None]:
+                    self._polish(batch)
+                    yield None
+
+    def _polish(self, starts: np.ndarray) -> None:
         pool = self._points
         if pool is None:
             return
-        with attempt("dimension 1"):
-            box = Box.of(pool.model.variables)
-            scattered = pool.random_starts(
-                SCALAR_STARTS if pool.is_batched else 1, box, variable_scales(pool.model, box)
-            )
-            starts = np.vstack([pool.level_starts()[::-1], scattered])
-            for batch in [starts] if pool.is_batched else starts[:, None]:
-                self._polish(pool, batch)
-                yield None
-
-    def _polish(self, pool: SolutionPool, starts: np.ndarray) -> None:
         before = pool.best
         pool.polish(starts)
         if pool.best and pool.best is not before:
-            self._record(representation_at(self.model, pool.best))
+            found = representation_at(self.model, pool.best)
+            matrices = [matrix.floats() for matrix in found.summands[0].matrices]
+            stacked = [matrix[None] for matrix in matrices]
+            self._record(found, FloatRepresentation(self._shape_for(matrices), stacked, np.ones((1, 1))))
+
+    def _polish_numbers(self, values: Iterable[complex]) -> None:
+        """Descend in dimension 1 from a complex number for each letter."""
+        pairs = zip(self._structure.algebra.kinds, values)
+        start = [-z.imag if kind == "conjugate" else z.real for kind, z in pairs if kind != "imaginary unit"]
+        self._polish(np.nan_to_num([start]))
+
+    # Larger dimensions
 
     def _in_growing_dimensions(self) -> Job:
-        """Give each start to the shape that has had the least work, where a larger dimension counts its work more."""
+        """Give each start to the shape that has had the least work, where that of a less promising one counts more."""
         dimensions: dict[SpaceShape, int] = {}
         for dimension, shape in shapes_of(self._structure):
             dimensions.setdefault(shape, max(2, dimension))
+        weights = {shape: dimension * self._handicap(shape) for shape, dimension in dimensions.items()}
         work = dict.fromkeys(dimensions, 0.0)
         starts: Counter[SpaceShape] = Counter()
-
-        def priority(shape: SpaceShape) -> float:
-            weight = dimensions[shape] * shape.summands
-            # One summand of dimension 1 has had the starts of the ordinary local search.
-            weight *= MOST_STARTS if max(shape.dimensions) * shape.summands == 1 else 1
-            return (work[shape] + HEAD_START * dimensions[shape]) * weight
-
+        scales = self._structure.scales
         while work:
-            shape = min(work, key=priority)
-            scales = self._structure.scales
+            shape = min(work, key=lambda each: (work[each] + HEAD_START * dimensions[each]) * weights[each])
             ansatz = self._ansatz(shape, scales[starts[shape] % len(scales)])
-            before = ansatz.work
+            before = self._work_of_descents
             with attempt("matrix descent"):
-                yield from self._descend(ansatz, random_start(ansatz, self._random))
-            work[shape] += ansatz.work - before
+                start = yield from self._start(ansatz, starts[shape] // len(scales))
+                yield from self._descend(ansatz, start)
+            work[shape] += self._work_of_descents - before
             starts[shape] += 1
             if starts[shape] >= MOST_STARTS or work[shape] >= MOST_WORK:
                 del work[shape]
             yield None
 
-    def _from_moments(self, gns: GnsRepresentation) -> Job:
+    def _handicap(self, shape: SpaceShape) -> float:
+        """Return more than 1 for a shape that is just numbers again, or lacks room for a measurement's outcomes."""
+        outcomes = max((measurement.outcomes for measurement in self._structure.measurements), default=1)
+        is_cramped = max(shape.dimensions) < outcomes or max(shape.dimensions) * shape.summands == 1
+        return CRAMPED if is_cramped else 1
+
+    @property
+    def _work_of_descents(self) -> float:
+        return sum(ansatz.work for ansatz in self._ansatzes.values())
+
+    def _start(self, ansatz: MatrixAnsatz, count: int) -> Generator[None, None, np.ndarray]:
+        """Draw a start. If it misses equations, the starts take turns in how they approach those.
+
+        The trace of the cost leads to matrices that are good in every state, as in state-independent contextuality.
+        """
+        x = random_start(ansatz, self._random)
+        is_coupled = any(group.is_coupling for group in ansatz.groups)
+        if count % 2 or not is_coupled or np.abs(ansatz.residuals(x)).max() < NEARLY_FEASIBLE:
+            return x
+        is_one_party = sum(dimension > 1 for dimension in ansatz.shape.dimensions) == 1
+        if count % 4 or not is_one_party:
+            return (yield from tighten_gradually(ansatz, x))
+        traced = self._ansatz(ansatz.shape._replace(is_tracial=True), ansatz.scales)
+        x = yield from tighten_gradually(traced, random_start(traced, self._random))
+        return with_a_state(ansatz, traced.unpacked(x).matrices, self._random)
+
+    def _from_moments(self, moments: Moments, gns: GnsRepresentation | None) -> Job:
+        """Descend from the letters' means, and from the irreducible parts. The cheap own starts go ahead of them."""
+        for _ in self._scalar_search:
+            yield None
         structure = self._structure
         with attempt("GNS construction"):
-            for matrices in irreducible_parts(structure, gns, self._random):
-                dimensions = tuple(len(matrices[letters[0]]) if letters else 1 for letters in structure.parties)
-                if max(dimensions) == 1 and self._points:
-                    self._polish(self._points, self._as_point(matrices)[None])
-                elif is_small_enough(structure, dimensions, summands=1):
-                    has_complex = any(
-                        np.iscomplexobj(matrices[each]) for each in structure.algebra.generators(range(len(matrices)))
-                    )
-                    shape = SpaceShape(dimensions, is_complex=has_complex or structure.needs_complex_entries)
-                    ansatz = self._ansatz(shape, structure.scales[0])
-                    yield from self._descend(
-                        ansatz, with_a_state(ansatz, [each[None] for each in matrices], self._random)
-                    )
+            has_continuous_letter = any(letter not in structure.spectra for letter in structure.movable_letters)
+            if has_continuous_letter:
+                self._polish_numbers(moments([(letter,) for letter in range(len(self.model.variables))]))
                 yield None
-
-    def _as_point(self, matrices: Sequence[np.ndarray]) -> np.ndarray:
-        """Return matrices of size 1 as a point of the scalar form."""
-        pairs = zip(self._structure.algebra.kinds, (matrix.item() for matrix in matrices))
-        return np.array([-z.imag if kind == "conjugate" else z.real for kind, z in pairs if kind != "imaginary unit"])
+            for matrices in irreducible_parts(structure, gns, self._random) if gns else ():
+                shape = self._shape_for(matrices)
+                if max(shape.dimensions) == 1:
+                    self._polish_numbers(matrix.item() for matrix in matrices)
+                elif is_small_enough(structure, shape.dimensions, summands=1):
+                    ansatz = self._ansatz(shape, structure.scales[-1])
+                    start = with_a_state(ansatz, [matrix[None] for matrix in matrices], self._random)
+                    yield from self._descend(ansatz, start)
+                yield None
 
     def _descend(self, ansatz: MatrixAnsatz, start: np.ndarray) -> Job:
         """Descend, and restore each point on offer: first on the subspace that its state reaches, if smaller."""
@@ -245,4 +290,4 @@ class RepresentationPool:
 
     def _restore(self, ansatz: MatrixAnsatz, x: np.ndarray) -> Job:
         found = yield from self._restorer.restore(ansatz, x, self._to_beat())
-        self._record(found, (ansatz, x))
+        self._record(found, ansatz.unpacked(x))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from math import prod
 from typing import NamedTuple
@@ -18,16 +19,19 @@ from scipy import sparse
 
 from popc.ir.algebra.rationals import nearest_float
 from popc.ir.polynomial import Polynomial, Rational, exact
+from popc.ir.proof.propagation import stated_bounds
 from popc.ir.runtime import prices
+from popc.points.finding.pool import SolutionPool
 from popc.points.operators.mixing import forced_subspace, projected
 from popc.points.operators.restoration import RepresentationRestorer
 from popc.points.operators.rounding import VECTOR_BITS, rounded_vector
 from popc.points.operators.structure import PAULI_MATRICES, OperatorStructure
 from popc.points.proof.operators.matrices import ExactMatrix
-from popc.points.proof.operators.representation import IMAGINARY_UNIT, Representation
+from popc.points.proof.operators.representation import IMAGINARY_UNIT, Representation, WeightedState
+from popc.points.proof.operators.scalar_form import NumberProblem, without_constraints_on_numbers
 from popc.points.proof.operators.tensors import ProductState, TensorOperators
 
-CLUSTER_SIZES = 2, 6, 10, 16
+CLUSTER_SIZES = 6, 10, 16
 """The numbers of qubits in a cluster, in turn. They are even, so that a cluster of a chain holds whole singlets."""
 SOLVED_AT_ONCE = 12
 """The ground state of so few qubits is found too fast for smaller clusters to be worth trying first."""
@@ -41,7 +45,7 @@ LARGEST_DENSE = 64
 RESIDUAL = 1e-8
 """The share of the Hamiltonian's size at which an eigenvector is accepted. Beyond it, Lanczos loses orthogonality."""
 MOST_LANCZOS_STEPS, STEPS_PER_TEST = 400, 10
-MOST_SWEEPS, SETTLED = 8, 1e-7
+MOST_SWEEPS, SETTLED = 6, 1e-7
 """The mean field is updated so often, or until a sweep gains less than this share of the Hamiltonian's size."""
 LARGEST_MULTIPLIER = 1e4
 """The bound on a multiplier, where the cost and the conditions have coefficients whose sizes add up to 1."""
@@ -71,7 +75,7 @@ class QubitSearch:
         self._structure, self._model, self._restorer = structure, structure.model, restorer
         self._count = len(structure.qubits)
         self._random = np.random.default_rng(0)
-        self._operators = self._fixed_operators()
+        self._operators = self._with_feasible_numbers(self._fixed_operators())
 
     def _fixed_operators(self) -> TensorOperators:
         """Give each qubit a factor, and the other letters a last one of dimension 1."""
@@ -91,9 +95,20 @@ class QubitSearch:
         spectrum = structure.spectra.get(letter)
         return ExactMatrix.number(spectrum[-1] if spectrum else exact(structure.scales[0].centres[letter]))
 
+    def _with_feasible_numbers(self, operators: TensorOperators) -> TensorOperators:
+        """Move the numbers to a point that meets their own constraints, if they have any."""
+        model = replace(self._model, objective=Polynomial(), expectations=())
+        if without_constraints_on_numbers(model) == model:
+            return operators
+        problem = NumberProblem(model, [WeightedState(Rational(1), ProductState(operators))])
+        pool = SolutionPool(problem.model, stated_bounds(problem.model).box)
+        pool.polish(pool.level_starts())
+        found = problem.representation_at(pool.best) if pool.best else None
+        return found.summands[0] if found else operators
+
     def representations(self) -> Iterator[Representation | None]:
         """Yield ever better representations, and None at each pause."""
-        if not self._restorer.prover.standing_of(self._operators):
+        if not self._restorer.admits(self._operators):
             return
         if self._structure.algebra.is_tracial:
             yield self._restorer.mixture_of([ProductState(self._operators)], [1.0])

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from popc.ir.algebra.rationals import nearest_float
+from popc.ir.rigorous.box import Box
 from popc.points.operators.ansatz import FloatRepresentation, MatrixAnsatz, SpaceShape
 from popc.points.operators.bases import simplified
 from popc.points.operators.lagrangian import restore
@@ -14,7 +16,9 @@ from popc.points.operators.mixing import forced_subspace, mixed, projected
 from popc.points.operators.refinement import refined
 from popc.points.operators.rounding import BITS, VECTOR_BITS, RelationRounder, rounded_vector
 from popc.points.operators.structure import LetterScales, OperatorStructure
-from popc.points.proof.operators.representation import Representation, RepresentationProver
+from popc.points.polishing.restoration import FeasibilityRestorer
+from popc.points.proof.operators.representation import Representation, RepresentationProver, WeightedState
+from popc.points.proof.operators.scalar_form import NumberProblem, without_constraints_on_numbers
 from popc.points.proof.operators.tensors import ProductState, TensorOperators
 
 NEGLIGIBLE_WEIGHT = 1e-9
@@ -57,7 +61,10 @@ class RepresentationRestorer:
         self._structure, self._model = structure, structure.model
         self._ansatz_of = ansatz_of
         self._rounder = RelationRounder(structure)
-        self.prover = RepresentationProver(structure.model)
+        self._prover = RepresentationProver(self._model)
+        self._on_operators = without_constraints_on_numbers(self._model)
+        self._has_constraints_on_numbers = len(self._on_operators.constraints) < len(self._model.constraints)
+        self._lenient = RepresentationProver(self._on_operators) if self._has_constraints_on_numbers else self._prover
         self._random = np.random.default_rng(0)
 
     def restore(
@@ -126,7 +133,24 @@ class RepresentationRestorer:
     def mixture_of(self, states: Sequence[ProductState], weights: Sequence[float]) -> Representation | None:
         """Test a mixture that has about these weights for the first states, and nearly none for the others."""
         mixture = mixed(self._model, states, [*weights, *[0.0] * (len(states) - len(weights))])
-        return self.prover.if_feasible(mixture) if mixture else None
+        if mixture is None:
+            return None
+        found = self._prover.if_feasible(mixture)
+        if not self._has_constraints_on_numbers or (found and found.standing == "proved"):
+            return found
+        return self._with_numbers_restored(mixture) or found
+
+    def _with_numbers_restored(self, mixture: Sequence[WeightedState]) -> Representation | None:
+        """Move the numbers onto their own constraints as an ordinary point is moved, so that they may be irrational."""
+        problem = NumberProblem(self._model, mixture)
+        restorer = FeasibilityRestorer(problem.model, Box.of(problem.model.variables))
+        sizes = np.array([abs(nearest_float(value)) or 1.0 for value in problem.start])
+        point = restorer.restore(problem.start, sizes)
+        return problem.representation_at(point) if point else None
+
+    def admits(self, operators: TensorOperators) -> bool:
+        """Whether some matrices meet their constraints. Those on the numbers alone can still be mended."""
+        return self._lenient.standing_of(operators) is not None
 
     def _nudges(self, vector: np.ndarray, size: float) -> list[np.ndarray]:
         """Return random steps with their opposites, enough to move the conditions in every direction."""
@@ -153,7 +177,7 @@ class RepresentationRestorer:
                 operators = yield from refined(single, single.packed(own))
             else:
                 operators = self._rounder.operators(own, ansatz.scales.radii, precision.bits)
-            if operators is None or not self.prover.standing_of(operators):
+            if operators is None or not self.admits(operators):
                 return []
             summands.append(_Summand(weights[number], operators, own.state[0] / np.linalg.norm(own.state)))
             yield None

@@ -21,7 +21,8 @@ LARGEST_FACTOR = 64
 MOST_ENTRIES = 400_000
 """The most entries in the vectors of all terms together. An evaluation then takes some tens of milliseconds."""
 MOST_SUMMANDS = 4
-"""With k conditions on the state, k + 1 summands are always enough, but a larger factor can take their place."""
+SPARE_TRACES, MOST_TRACES = 4, 24
+"""A trace fixes the weight of each eigenvalue, so the conditions choose among this multiple of the summands needed."""
 LARGEST_DIAGONALIZED = 64
 """Up to this dimension, a start has the best state for its matrices."""
 SPREADS = 1.0, 1.0, 0.5, 2.0
@@ -32,17 +33,24 @@ BALANCED, ALIKE = 0.6, 0.2
 
 def shapes_of(structure: OperatorStructure) -> Iterator[tuple[int, SpaceShape]]:
     """Yield each shape that is small enough, after the dimension that it was made for. Some may come twice."""
-    conditions = len(structure.model.expectations)
-    counts = sorted({1, min(2, conditions + 1), min(MOST_SUMMANDS, conditions + 1)})
-    for dimension, summands in product(DIMENSIONS, counts):
+    has_rigid_party = any(_anticommuting(structure, party) is not None for party in range(len(structure.parties)))
+    for dimension, summands in product(DIMENSIONS, _counts_of_summands(structure)):
         dimensions = _dimensions(structure, dimension, summands)
         if not is_small_enough(structure, dimensions, summands):
             continue
-        has_rigid_party = any(_anticommuting(structure, party) is not None for party in range(len(dimensions)))
+        real = SpaceShape(dimensions, is_complex=False, is_tracial=structure.algebra.is_tracial, summands=summands)
         if not structure.needs_complex_entries and not has_rigid_party:
-            yield dimension, SpaceShape(dimensions, is_complex=False, summands=summands)
-        if structure.needs_complex_entries or max(dimensions) > 1:
-            yield dimension, SpaceShape(dimensions, is_complex=True, summands=summands)
+            yield dimension, real
+        if structure.needs_complex_entries or has_rigid_party or max(dimensions) > 1:
+            yield dimension, real._replace(is_complex=True)
+
+
+def _counts_of_summands(structure: OperatorStructure) -> list[int]:
+    """With k conditions on the state, k + 1 summands are always enough, but a larger factor can take their place."""
+    enough = len(structure.model.expectations) + 1
+    if structure.algebra.is_tracial and enough > 1:
+        return [1, min(MOST_TRACES, SPARE_TRACES * enough)]
+    return sorted({1, min(2, enough), min(MOST_SUMMANDS, enough)})
 
 
 def is_small_enough(structure: OperatorStructure, dimensions: tuple[int, ...], summands: int) -> bool:
@@ -119,7 +127,7 @@ def random_start(ansatz: MatrixAnsatz, random: np.random.Generator) -> np.ndarra
 def with_a_state(ansatz: MatrixAnsatz, matrices: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
     """Return the start with these matrices, and in each summand a state near the best one if that is cheap to find."""
     shape = ansatz.shape
-    if ansatz.structure.algebra.is_tracial:
+    if shape.is_tracial:
         return ansatz.packed(FloatRepresentation(shape, matrices, np.ones((shape.summands, 1))))
     size = prod(shape.dimensions)
     state = _normal((shape.summands, size), random, is_complex=shape.is_complex)
@@ -144,8 +152,10 @@ class _RandomMatrices:
     def __init__(self, ansatz: MatrixAnsatz, random: np.random.Generator) -> None:
         self._structure, self._shape, self._scales = ansatz.structure, ansatz.shape, ansatz.scales
         self._random = random
-        self._style = random.random()
+        is_one_of_many = ansatz.shape.summands > MOST_SUMMANDS
+        self._style = random.uniform(BALANCED if is_one_of_many else 0, 1)
         self._common_levels = random.random(LARGEST_FACTOR)
+        self._has_common_order = random.choice([False, True])
         self._spread = random.choice(SPREADS)
 
     def draw(self) -> list[np.ndarray]:
@@ -180,7 +190,8 @@ class _RandomMatrices:
     def _labels(self, count: int, dimension: int) -> np.ndarray:
         """Choose which of so many eigenvalues or outcomes each vector of a basis belongs to."""
         if self._style < BALANCED:
-            return np.resize(self._random.permutation(count), dimension)
+            order = self._common_levels[:count].argsort() if self._has_common_order else self._random.permutation(count)
+            return np.resize(order, dimension)
         if self._style < BALANCED + ALIKE:
             return np.append(np.arange(count), count * self._common_levels).astype(int)[:dimension]
         return self._random.integers(count, size=dimension)

@@ -82,6 +82,12 @@ class OperatorStructure:
         return [letter for letter, site in enumerate(self.algebra.sites) if site == letter]
 
     @cached_property
+    def movable_letters(self) -> list[int]:
+        """The letters whose matrices are not fixed, as those of qubits and the imaginary unit are."""
+        letters = range(len(self.algebra.kinds))
+        return [letter for letter in letters if not self.is_pauli(letter) and letter != self.algebra.unit]
+
+    @cached_property
     def parties(self) -> list[list[int]]:
         """The letters of each party, with `CENTRE` first."""
         centre = [letter for letter in range(len(self.algebra.kinds)) if self.is_number(letter)]
