@@ -18,17 +18,19 @@ from random import Random
 from unittest.mock import patch
 
 from known import judge
-from known.cases import Case, Program
+from known.cases import Goal, Program
+from known.complex_variables import COMPLEX_FAMILIES, ComplexCase
 from known.disguises import disguised
 from known.families import FAMILIES
 from known.functions import FUNCTION_FAMILIES
 from known.integers import poles
+from known.operators import OPERATOR_FAMILIES, OperatorCase
 from known.programs import PROGRAMS
 
 import popc
 from popc.passes.base import REGISTRY
 
-UNDISGUISED = {**PROGRAMS, "poles": poles, **FUNCTION_FAMILIES}
+UNDISGUISED = {**PROGRAMS, "poles": poles, **FUNCTION_FAMILIES, **COMPLEX_FAMILIES, **OPERATOR_FAMILIES}
 FAMILY_NAMES = (*FAMILIES, *UNDISGUISED)
 STRICT = {"POPC_STRICT": "1"}
 """With this in the environment, popc raises a numerical failure that it would otherwise survive."""
@@ -59,6 +61,7 @@ MOST_DRAWS = 5
 """Many passes need a box and some solvers a linear program, so a pipeline that is refused is drawn again."""
 SHARE_MAXIMIZED = 0.25
 SHARE_BRANCHED = 0.25
+SHARE_MADE_REAL = 0.25
 DEFAULT_COUNT = 2000
 DEFAULT_SECONDS = 2.0
 GRACE_SECONDS = 3.0
@@ -103,22 +106,30 @@ class Run:
         return self.result is None and not self.faults
 
 
-def draw_problem(seed: int, families: Sequence[str] = FAMILY_NAMES) -> tuple[str, Case | Program]:
+def draw_problem(seed: int, families: Sequence[str] = FAMILY_NAMES) -> tuple[str, Goal]:
     """The families take turns, so that a short run meets them all."""
     family = families[seed % len(families)]
     rng = Random(seed)
     known = UNDISGUISED[family](rng) if family in UNDISGUISED else disguised(rng, FAMILIES[family](rng))
-    has_objective = bool(known.domains)
+    has_objective = bool(known.domains) or not isinstance(known, Program)
     return family, replace(known, maximize=has_objective and rng.random() < SHARE_MAXIMIZED)
 
 
-def draw_method(rng: Random) -> Method:
+def draw_method(rng: Random, known: Goal) -> Method:
+    """A problem in words gets the passes that take words, unless it is complex and is drawn to be solved as real."""
+    is_made_real = isinstance(known, ComplexCase) and rng.random() < SHARE_MADE_REAL
+    is_in_words = isinstance(known, ComplexCase | OperatorCase) and not is_made_real
     own_passes = sorted(name for name, kind in REGISTRY.items() if kind.__module__.startswith("popc."))
-    passes = rng.sample([*own_passes, *PASS_VARIANTS], rng.randint(1, 2))
+    choices = [*own_passes, *PASS_VARIANTS]
+    if is_in_words:
+        choices = [choice for choice in choices if REGISTRY[choice.partition(":")[0]].takes_words]
+    passes = rng.sample(choices, rng.randint(1, 2))
+    if is_made_real:
+        passes.insert(0, "real")
     return Method(",".join(passes), rng.choice(SOLVERS), branch=rng.random() < SHARE_BRANCHED)
 
 
-def _solve_and_judge(known: Case | Program, method: Method, seconds: float) -> Run:
+def _solve_and_judge(known: Goal, method: Method, seconds: float) -> Run:
     problem = popc.parse(known.text())
     deadline = time.monotonic() + seconds + GRACE_SECONDS
     try:
@@ -135,7 +146,7 @@ def _solve_and_judge(known: Case | Program, method: Method, seconds: float) -> R
     return Run(method, result, judge.faults(known, problem, result), is_late=is_late)
 
 
-def attempt(known: Case | Program, method: Method, seconds: float) -> Run:
+def attempt(known: Goal, method: Method, seconds: float) -> Run:
     """One run, in which a traceback or a warning is a wrong answer too."""
     with warnings.catch_warnings(record=True) as caught, patch.dict(os.environ, STRICT):
         warnings.simplefilter("always")
@@ -152,12 +163,12 @@ def attempt(known: Case | Program, method: Method, seconds: float) -> Run:
     return replace(run, faults=[*run.faults, "a warning"], detail="\n".join(texts))
 
 
-def runs_of(known: Case | Program, seed: int, seconds: float) -> Iterator[Run]:
+def runs_of(known: Goal, seed: int, seconds: float) -> Iterator[Run]:
     """The run of `auto`, and that of the first random pipeline that popc accepts."""
     yield attempt(known, AUTO, seconds)
     rng = Random(f"method {seed}")
     for _ in range(MOST_DRAWS):
-        run = attempt(known, draw_method(rng), seconds)
+        run = attempt(known, draw_method(rng, known), seconds)
         if not run.is_refusal:
             yield run
             return
@@ -190,7 +201,7 @@ def _tallies_of_auto(result: popc.Result) -> Iterator[str]:
         yield "auto: optimal, point certified"
 
 
-def describe(seed: int, family: str, known: Case | Program, run: Run) -> str:
+def describe(seed: int, family: str, known: Goal, run: Run) -> str:
     """A wrong answer comes with the problem's text."""
     verdict = f"WRONG: {'; '.join(run.faults)}" if run.faults else "right"
     if run.is_late:

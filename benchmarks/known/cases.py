@@ -140,6 +140,10 @@ class Case(Goal):
         """By how much a point misses the constraints that are not polynomials. This kind of case has none."""
         return Fraction(0)
 
+    def in_own_names(self, reported: Mapping[str, Fraction]) -> Mapping[str, Fraction]:
+        """A point that popc reports, by the names of the domains."""
+        return reported
+
     def cost_text(self) -> str:
         written = [f"{weight}*({root})^2" for weight, root in self.squares]
         rest = self.cost - sum_of(self.squares)

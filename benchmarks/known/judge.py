@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import chain
 
+import numpy as np
+
 import popc
 from known.algebra import (
     Curve,
@@ -22,6 +24,7 @@ from known.algebra import (
     value_at,
 )
 from known.cases import Case, Domain, Goal, Program
+from known.operators import OperatorCase, matrix_of
 
 Point = Mapping[str, Fraction]
 Faults = Iterator[str]
@@ -42,7 +45,7 @@ FEASIBILITY = Fraction(1, 10**7)
 """The documented violation of a constraint, as a share of the sum of its terms."""
 
 
-def faults(known: Case | Program, problem: popc.Problem, result: popc.Result) -> list[str]:
+def faults(known: Goal, problem: popc.Problem, result: popc.Result) -> list[str]:
     """Everything that is wrong with a result for `problem`, which is the text of `known` as popc read it."""
     try:
         json.dumps(result.to_json(), allow_nan=False)
@@ -58,6 +61,8 @@ def faults(known: Case | Program, problem: popc.Problem, result: popc.Result) ->
     ]
     if isinstance(known, Program):
         checks += [_decisions(known, result), _holds(known, result), _counterexample(known, result)]
+    elif isinstance(known, OperatorCase):
+        checks += [_representation(known, result), _value(known, result), _gap(result)]
     else:
         checks += [_points(known, result), _value(known, result), _gap(result)]
     return list(dict.fromkeys(chain.from_iterable(checks)))
@@ -140,8 +145,8 @@ def _proves_what_is_reported(known: Goal, proved: Fraction | None, result: popc.
     return _overstatement(known, Fraction(result.bound), known.sign * proved) <= 0
 
 
-def _ray(known: Case | Program, result: popc.Result) -> Faults:
-    if result.status != "unbounded":
+def _ray(known: Goal, result: popc.Result) -> Faults:
+    if result.status != "unbounded" or isinstance(known, OperatorCase):
         return
     try:
         curve = {name: parse_coordinate(text) for name, text in (result.ray or {}).items()}
@@ -198,7 +203,7 @@ def _points(case: Case, result: popc.Result) -> Faults:
         yield "a value without a point, or a point without a value"
         return
     for point in result.points:
-        yield from _point(case, _exactly(point), Fraction(result.value))
+        yield from _point(case, case.in_own_names(_exactly(point)), Fraction(result.value))
 
 
 def _point(case: Case, point: Point, reported_value: Fraction) -> Faults:
@@ -222,7 +227,26 @@ def _is_nearly_feasible(case: Case, point: Point) -> bool:
     return all(_is_nearly_semidefinite(matrix, point) for matrix in matrices)
 
 
-def _value(case: Case, result: popc.Result) -> Faults:
+def _representation(case: OperatorCase, result: popc.Result) -> Faults:
+    """The matrices and the state are reported in floats, so this check alone is not exact."""
+    found = result.representation
+    if (found is None) != (result.value is None):
+        yield "a value without matrices, or matrices without a value"
+    if found is None or result.value is None:
+        return
+    matrices, density = dict(found.matrices), found.density_matrix
+    residuals = [matrix - matrix.conj().T for matrix in matrices.values()]
+    residuals += [matrix_of(relation, matrices) for relation in case.relations]
+    if max(np.abs(residual).max() for residual in residuals) > NUMERICAL:
+        yield "matrices that break a relation"
+    if abs(np.trace(density) - 1) > NUMERICAL:
+        yield "a state that is not normalized"
+    cost = np.trace(density @ matrix_of(case.hamiltonian, matrices))
+    if abs(cost - case.sign * result.value) > NUMERICAL * _scale(result.value):
+        yield "a value that is not the state's"
+
+
+def _value(case: Goal, result: popc.Result) -> Faults:
     is_proved = result.point_certified
     if result.value is None:
         if is_proved:
