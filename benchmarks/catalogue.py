@@ -8,6 +8,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from algebra_instances import (
+    I3322,
+    bell_violation,
+    heisenberg_ring,
+    hermitian_quartic,
+    mordell_discriminant,
+    polyphase_code,
+)
 from instances import (
     broyden_banded,
     chains_on_box,
@@ -80,6 +88,11 @@ CATALOGUE: dict[str, Callable[..., str]] = {
     **{f"symmetric-{size}": partial(symmetric_quartic, variables=size) for size in (10, 20, 30, 50)},
     **{f"dihedral-{size}": partial(dihedral_quartic, variables=size) for size in (10, 20, 30)},
     **{f"product-{size}": partial(symmetric_quartic, variables=size, parts=2) for size in (10, 20, 30)},
+    "I3322": partial(bell_violation, I3322),
+    "Heisenberg-16": partial(heisenberg_ring, sites=16),
+    **{f"code-{length}": partial(polyphase_code, length=length) for length in (6, 8, 10)},
+    **{f"Mordell-{points}": partial(mordell_discriminant, points=points) for points in (3, 4)},
+    **{f"Hermitian-{size}": partial(hermitian_quartic, variables=size) for size in (6, 10)},
     "market split": partial(market_split, rows=4, items=26),
     "power-flow-118": partial(power_flow, buses=118),
     "power-flow-2000": partial(power_flow, buses=2000),

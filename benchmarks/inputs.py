@@ -60,7 +60,7 @@ def folder_files(options: Options, suffixes: Collection[str]) -> list[Path]:
     return [path for path in sorted(options.folder.glob(options.only)) if path.suffix in suffixes]
 
 
-def _is_selected(instance: str, options: Options) -> bool:
+def is_selected(instance: str, options: Options) -> bool:
     return Path(instance).match(options.only)
 
 
@@ -68,7 +68,7 @@ def problem_files(options: Options, instances: Iterable[str]) -> Iterator[Path]:
     """The folder's problems, or without a folder these instances, as .pop files."""
     if options.folder:
         return map(converted, folder_files(options, POPC_SUFFIXES))
-    return (generated(instance) for instance in instances if _is_selected(instance, options))
+    return (generated(instance) for instance in instances if is_selected(instance, options))
 
 
 def files_and_passes(options: Options, tasks: Iterable[Task]) -> Iterator[tuple[Path, str]]:
@@ -79,5 +79,5 @@ def files_and_passes(options: Options, tasks: Iterable[Task]) -> Iterator[tuple[
                 yield path, passes
         return
     for task in tasks:
-        if _is_selected(task.instance, options):
+        if is_selected(task.instance, options):
             yield generated(task.instance), task.passes

@@ -37,10 +37,10 @@ class Run:
     """Whether a Python contestant ended without a time, as it does if its package is missing."""
     remark: str = ""
 
-    def agrees_with(self, other: Run) -> bool:
+    def agrees_with(self, other: Run, tolerance: float = AGREEMENT) -> bool:
         if self.value is None or other.value is None:
             return False
-        return abs(self.value - other.value) <= AGREEMENT * max(1, abs(other.value))
+        return abs(self.value - other.value) <= tolerance * max(1, abs(other.value))
 
     def time_over(self, other: Run) -> Ratio | None:
         """None if either run crashed."""

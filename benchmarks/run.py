@@ -9,9 +9,11 @@ from pathlib import Path
 from inputs import Options
 from sections.circuits import circuits
 from sections.compiling import building, growth, share
+from sections.complex_variables import complex_variables
 from sections.dense import dense
 from sections.huge import huge
 from sections.lyapunov import lyapunov
+from sections.operators import operators
 from sections.papers import papers, submonoid
 from sections.programs import programs
 from sections.rate import rate
@@ -27,6 +29,8 @@ SECTIONS: dict[str, Callable[[Options], str]] = {
     "solvers": solvers,
     "huge": huge,
     "symmetry": symmetry,
+    "operators": operators,
+    "complex": complex_variables,
     "sdplib": sdplib,
     "building": building,
     "share": share,
@@ -51,12 +55,13 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--folder",
         type=Path,
-        help="for csdp, solvers, huge, symmetry, share, circuits, scip, dense, tree and programs; of .dat-s for sdplib",
+        help="for csdp, solvers, huge, symmetry, complex, share, circuits, scip, dense, tree and programs; "
+        "of .dat-s for sdplib",
     )
-    add("--only", help="a pattern for the names of the files or instances, in the sections that take a folder")
+    add("--only", help="a pattern for the names of the files or instances, in operators and where a folder is taken")
     add("--passes", help="the pipelines for the folder's files")
     add("--patience", type=float, help="stop a peer solver after this multiple of popc's time")
-    add("--seconds", type=float, help="the time limit in scip, dense, symmetry and tree")
+    add("--seconds", type=float, help="the time limit in scip, dense, symmetry, complex and tree")
     add("--samples", type=int, help="the coefficient vectors for each set of exponents in papers")
     parser.set_defaults(**vars(Options()))
     return parser

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -25,12 +26,24 @@ REPORTING_SECONDS = 1.5
 """The search keeps to the cap by itself, and gets this much more in which to report."""
 UNPROVED_BOUND = "bound not certified"
 UNPROVED_POINT = "point not certified"
+REFUSED = "refused"
+
+
+def options_of(entry: Entry) -> dict[str, Any]:
+    """The arguments of `popc.solve` in the entry's passes, which may be followed by --order, --solver and --branch."""
+    flags = ArgumentParser()
+    flags.add_argument("passes")
+    flags.add_argument("--order", type=int)
+    flags.add_argument("--solver", default="auto")
+    flags.add_argument("--branch", action="store_true")
+    return vars(flags.parse_args(entry.passes.split()))
 
 
 def compile_text(entry: Entry) -> Timing:
     """From the text to the conic program."""
+    options = options_of(entry)
     clock = Clock(entry.cap + REPORTING_SECONDS)
-    popc.compile(popc.read(entry.path), entry.passes)
+    popc.compile(popc.read(entry.path), options["passes"], options["order"])
     return clock.stop()
 
 
@@ -79,31 +92,26 @@ def whole_run(entry: Entry) -> Timing:
 
 
 def certified_bound(entry: Entry) -> Timing:
-    """From the text to a certified bound and a point. The entry's passes are followed by the solver."""
-    passes, solver = entry.passes.split()
+    """From the text to a certified bound and a point. The remark has the share of the search for points."""
+    options = options_of(entry)
     clock = Clock(entry.cap)
     try:
-        result = popc.solve(popc.read(entry.path), passes, solver=solver, keep_certificate=False)
+        result = popc.solve(popc.read(entry.path), **options, keep_certificate=False)
     except popc.LimitError:
         return clock.stop(remark="too large")
-    return clock.stop(result.bound if result.certified else None, f"{result.solver}, {result.moments} moments")
+    timing = clock.stop(result.bound if result.certified else None)
+    share_of_points = result.seconds.get("points", 0.0) / timing.seconds
+    return timing._replace(remark=f"{result.solver}, {result.moments} moments, points {share_of_points:.0%}")
 
 
 def prove_optimum(entry: Entry) -> Timing:
-    """From the text to a certified bound that closes the gap, which is infinite if nothing is feasible.
-
-    The entry's passes may be followed by --order and --branch.
-    """
-    flags = ArgumentParser()
-    flags.add_argument("passes")
-    flags.add_argument("--order", type=int)
-    flags.add_argument("--branch", action="store_true")
-    options = vars(flags.parse_args(entry.passes.split()))
+    """From the text to a certified bound that closes the gap, which is infinite if nothing is feasible."""
+    options = options_of(entry)
     clock = Clock(entry.cap + REPORTING_SECONDS)
     try:
         result = popc.solve(popc.read(entry.path), **options, time_limit=entry.cap, keep_certificate=False)
     except popc.PopcError:
-        return clock.stop(remark="refused")
+        return clock.stop(remark=REFUSED)
     if result.status not in ("optimal", "infeasible"):
         return clock.stop()
     if not result.certified:

@@ -21,11 +21,13 @@ def symmetry(options: Options) -> str:
     print_header("instance", "symmetry", "dense", "dense by ipm", RATIO, RATIO_BY_IPM)
     ratios = []
     for path in problem_files(options, INSTANCES):
-        reduced = measure("certified", path, "symmetry auto", cap=CAP_SECONDS)
+        reduced = measure("certified", path, "symmetry", cap=CAP_SECONDS)
         if reduced.value is None:
             print_row(path.stem, f"{reduced}, no certified bound", None, None, None, None)
             continue
-        plain = [measure("certified", path, f"dense {solver}", cap=options.seconds) for solver in ("auto", "ipm")]
+        plain = [
+            measure("certified", path, f"dense --solver {solver}", cap=options.seconds) for solver in ("auto", "ipm")
+        ]
         own = [run.time_over(reduced) if run.is_stopped or run.value is not None else None for run in plain]
         print_row(path.stem, reduced, *plain, *(cell(ratio, ".0f") for ratio in own))
         ratios += filter(None, own[:1])

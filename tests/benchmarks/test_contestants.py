@@ -1,11 +1,13 @@
 """Each contestant solves the problem that it is given."""
 
+import json
 import math
 from functools import partial
 from importlib.util import find_spec
 
 import pytest
-from contestants import scip, stages
+from algebra_instances import I3322
+from contestants import bell, scip, stages
 from contestants.clock import Entry
 from support import DECORATED_SDPA, HANG
 
@@ -25,6 +27,7 @@ def value(contestant, path, text, passes=""):
         (partial(stages.conic_solve, solver="ipm"), "dense"),
         (stages.compile_and_solve, "circuit"),
         (stages.whole_run, "auto"),
+        (stages.certified_bound, "dense --order 2 --solver ipm"),
         (stages.prove_optimum, "dense --order 3 --branch"),
     ],
 )
@@ -48,6 +51,12 @@ def test_a_semidefinite_program_is_solved_only_if_its_gap_is_small(tmp_path, mon
     assert solved() == pytest.approx(math.sqrt(8))
     monkeypatch.setattr(stages, "relative_gap", lambda primal, dual: 2e-5)
     assert solved() is None
+
+
+@pytest.mark.skipif(not find_spec("ncpoleon"), reason="ncpoleon is not installed")
+def test_ncpoleon_builds_the_published_moment_matrix(tmp_path):
+    (tmp_path / "table.json").write_text(json.dumps(I3322))
+    assert bell.ncpoleon_relaxation(Entry(tmp_path / "table.json", "dense --order 3", cap=HANG)).remark == "88 rows"
 
 
 GAMS = """Variables x, k, z; Integer Variables k; Positive Variables x; Equations cost, cap;

@@ -1,13 +1,32 @@
 """The tables and the summaries, from runs that are made up."""
 
+import json
+import math
 import shutil
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
 import run
 from catalogue import CATALOGUE, CHAIN_LENGTHS
-from measuring import Run
-from sections import circuits, compiling, dense, huge, papers, rate, sdplib, search, solving, symmetry, tree
+from contestants import bell, stages
+from contestants.clock import Entry
+from measuring import Run, measure
+from sections import (
+    circuits,
+    compiling,
+    complex_variables,
+    dense,
+    huge,
+    operators,
+    papers,
+    rate,
+    sdplib,
+    search,
+    solving,
+    symmetry,
+    tree,
+)
 from support import HANG
 
 
@@ -35,7 +54,7 @@ def test_every_instance_that_a_section_names_is_in_the_catalogue():
         *papers.RELAXATIONS,
     ]
     names = {*circuits.INSTANCES, *search.INSTANCES, *papers.EXPONENT_SETS, *compiling.GROWTH_INSTANCES.values()}
-    names |= set(symmetry.INSTANCES)
+    names |= {*symmetry.INSTANCES, *complex_variables.INSTANCES, operators.BELL_INSTANCE, operators.RING_INSTANCE}
     names |= {f"Lyapunov-{states}" for states in CHAIN_LENGTHS}
     assert {task.instance for task in tasks} | names | {papers.SUBMONOID_INSTANCE, tree.INSTANCE} == CATALOGUE.keys()
 
@@ -149,7 +168,7 @@ def test_a_section_ends_with_its_summary(monkeypatch, capsys, arguments, summary
     assert printed(capsys, *arguments)[-1].endswith(summary)
 
 
-@pytest.mark.parametrize("section", ["csdp", "sdplib", "share", "circuits", "scip", "dense"])
+@pytest.mark.parametrize("section", ["csdp", "sdplib", "share", "circuits", "scip", "dense", "complex"])
 def test_an_empty_folder_still_gives_a_summary(capsys, tmp_path, section):
     assert printed(capsys, section, "--folder", tmp_path)[-1].startswith(("There is no", "Nothing", "Of 0 models"))
 
@@ -173,3 +192,65 @@ def test_scs_is_timed_at_the_loosest_tolerance_that_closes_the_gap(monkeypatch, 
     *_, row, _, summary = printed(capsys, "huge", "--only", "spins-30")
     assert row == "| spins-30 | dense | 2 s, 10 MB | 8 s, 20 MB, at 1e-5 | 4.0 |"
     assert summary == "SCS / popc: geometric mean 4, least 4."
+
+
+def test_ncpol2sdpa_has_its_faster_mode_and_counts_only_with_the_same_bound(monkeypatch, capsys):
+    runs = {
+        "ncpol2sdpa-serial": Run(9, 10, value=1.0),
+        "ncpol2sdpa-parallel": Run(6, 10, value=1.0),
+        "csdp": Run(4, 20, value=0.75),
+        "ncpoleon": Run(3, 10),
+        "compile-in-words": Run(2, 10),
+        "dense --order 3": Run(0.5, 10, value=0.2500005),
+        "symmetry --order 3": Run(0.1, 10, value=0.250002),
+    }
+    monkeypatch.setattr(operators, "measure", lambda name, path, passes="", *, cap: runs.get(name) or runs[passes])
+    lines = printed(capsys, "operators", "--only", "I3322-3")
+    peers = "6 s, 10 MB | 4 s, 20 MB | 0.250000000"
+    assert f"| I3322-3 | dense | 0.5 s, 10 MB | 0.250000500 | {peers} | 20.0 |" in lines
+    assert lines[-1] == (
+        "ncpol2sdpa with CSDP / dense: geometric mean 20, least 20. There is no ratio ncpol2sdpa with CSDP / symmetry. "
+        "ncpoleon / popc: geometric mean 1.5, least 1.5."
+    )
+
+
+def test_the_ring_is_summed_up_by_its_bounds(monkeypatch, capsys):
+    runs = {"signs,symmetry --order 2": Run(5, 10, value=-0.447), "auto": Run(60, 10)}
+    monkeypatch.setattr(operators, "measure", lambda name, path, passes, *, cap: runs[passes])
+    assert printed(capsys, "operators", "--only", "Heis*")[-1] == (
+        "Heisenberg-16 by signs,symmetry --order 2: -0.4470000 in 5 s. Heisenberg-16 by auto: no certified bound."
+    )
+
+
+@pytest.mark.skipif(not (shutil.which("csdp") and find_spec("ncpol2sdpa")), reason="a peer is not installed")
+def test_ncpol2sdpa_and_csdp_find_tsirelsons_bound(monkeypatch, tmp_path):
+    def measure_here(contestant, path, passes="", *, cap):
+        if contestant == "csdp":
+            return measure(contestant, path, cap=cap)
+        seconds, value, _ = bell.ncpol2sdpa_file(Entry(path, passes, HANG), parallel=False)
+        return Run(seconds, 10, value)
+
+    monkeypatch.setattr(operators, "measure", measure_here)
+    table = tmp_path / "chsh.json"
+    table.write_text(json.dumps([[2, -4, 0], [-4, 4, 4], [0, 4, -4]]))
+    both = operators.in_sequence(*operators.ncpol2sdpa_and_csdp(table, level=1))
+    assert both.value == pytest.approx(2 * math.sqrt(2), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("third_order", "cell", "ratio"),
+    [
+        (Run(8, 10, value=4.0), "8 s, 10 MB, order 3", "16"),
+        (Run(10, 10), ">10 s, 10 MB, order 3", ">20"),
+        (Run(0.1, 10, remark=stages.REFUSED), ">2 s, 10 MB, order 3 is refused", ">4"),
+    ],
+)
+def test_the_real_form_is_timed_at_the_order_that_it_needs(monkeypatch, capsys, third_order, cell, ratio):
+    runs = {"auto": Run(0.5, 10, value=4.0), "real,dense --order 2": Run(2, 10), "real,dense --order 3": third_order}
+
+    def measure(contestant, path, passes, *, cap):
+        return Run(10, 10) if path.name.endswith(".real.pop") else runs[passes]
+
+    monkeypatch.setattr(complex_variables, "measure", measure)
+    *_, row, _, _ = printed(capsys, "complex", "--only", "code-6")
+    assert row == f"| code-6 | 0.5 s, 10 MB | 4 | {cell} | >10 s, 10 MB | {ratio} | >20 |"
