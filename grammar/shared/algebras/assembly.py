@@ -17,6 +17,8 @@ from popc.grammar.shared.algebras.signals import NeedsRealPartsError
 from popc.grammar.shared.algebras.words import WordArithmetic
 from popc.grammar.shared.expansion.function_table import EXPECTATION, IMAGINARY_UNIT
 from popc.grammar.shared.expansion.sos.statements import as_claims
+from popc.grammar.shared.expansion.written_squares import with_squares
+from popc.ir.algebra.squares import WrittenSquare, written_squares
 from popc.ir.algebra.words import OPERATOR_KINDS, Algebra, Rule
 from popc.ir.errors import PopcError
 from popc.ir.model import Constraint, Model, Variable
@@ -147,7 +149,8 @@ class _Assembly:
             raise self._arithmetic.error(cause, at)
         normal = self._normal(polynomial)
         if self._algebra.is_hermitian(normal):
-            return normal
+            squares = [WrittenSquare(weight, self._normal(root)) for weight, root in written_squares(polynomial)]
+            return with_squares(normal, squares)
         if not self._has_real_expectation(normal):
             raise self._not_hermitian(normal, what, at)
         return self._hermitian_part(normal)

@@ -9,14 +9,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, product
-from math import comb
+from math import comb, prod
 from typing import Literal, NoReturn
 
 from popc.grammar.shared.algebras.complex_numbers import ComplexArithmetic, has_letter
 from popc.grammar.shared.algebras.signals import NeedsRealPartsError
 from popc.grammar.shared.expansion.arithmetic import HUGE
 from popc.grammar.shared.expansion.function_table import EXPECTATION, IMAGINARY_UNIT
-from popc.grammar.shared.expansion.values import Modulus, Side, Value, as_polynomial
+from popc.grammar.shared.expansion.values import Modulus, Side, Value, as_number, as_polynomial
+from popc.grammar.shared.expansion.written_squares import squares_of, with_squares
 from popc.ir.algebra.words import PAULI_KINDS, Algebra, SignedWord
 from popc.ir.errors import Location
 from popc.ir.limits import Limits
@@ -158,7 +159,33 @@ class WordArithmetic(ComplexArithmetic):
         has_expectation = self.functional is not None and any(has_letter(factor, EXPECTATION) for factor in listed)
         if has_expectation and sum(not self.is_complex_number(factor) for factor in listed) > 1:
             raise self.error(NOT_LINEAR, at)
-        return super().product(listed, at)
+        product = super().product(listed, at)
+        numbers = [number for number in map(as_number, listed) if number is not None]
+        is_a_multiple = isinstance(product, Polynomial) and len(numbers) == len(listed) - 1 and all(numbers)
+        if is_a_multiple and not squares_of(product):
+            squares = next((own for own in map(squares_of, listed) if own), ())
+            return with_squares(as_polynomial(product), self.square_tracker.of_multiple(squares, prod(numbers)))
+        return product
+
+    # Written squares. In words, the square of a root p is p* p.
+
+    def squared_modulus(self, value: Value, at: int) -> Value:
+        return self._as_square_of(value, super().squared_modulus(value, at))
+
+    def power(self, base: Value, exponent: Value, at: int) -> Value:
+        power = super().power(base, exponent, at)
+        number = as_number(exponent)
+        is_even = number is not None and number > 0 and (number / 2).q == 1
+        if number is not None and is_even and self._is_ruled(base) and self.adjoint(base, at) == base:
+            return self._as_square_of(super().power(base, number / 2, at), power)
+        return power
+
+    def _as_square_of(self, root: Value, square: Value) -> Value:
+        if not isinstance(root, Polynomial) or not isinstance(square, Polynomial):
+            return square
+        return with_squares(square, self.square_tracker.of_square(root))
+
+    # Relations
 
     def excesses(self, above: Side, below: Side, at: int, *, is_equation: bool) -> list[Value]:
         """Keep abs(expect(p)) <= c linear. Two moduli of operators need not compare as their squares do."""

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from popc.bounds.proof.bound import Bound
 from popc.ir.algebra.rationals import float_above, float_below
 from popc.ir.algebra.squares import written_squares
+from popc.ir.model import Model
 from popc.ir.polynomial import Polynomial, Rational, exact
+from popc.ir.proof.norms import least_moment, norm_box, with_norms
 from popc.ir.proof.propagation import Propagation
 from popc.ir.proof.steps import Conclusion, Lemma, SquaresTerm, known_to_hold, listed, square
 from popc.ir.rigorous.box import finite
@@ -84,3 +86,22 @@ def bound_by_inspection(known: Propagation) -> list[Bound]:
     """Return the bound that the written squares give, as a list of one or none."""
     squares = WrittenSquares.of(known)
     return [squares.bound(known)] if squares else []
+
+
+def bounds_by_norms(model: Model) -> list[Bound]:
+    """Bound a cost in words term by term, with and without its written squares.
+
+    No moment exceeds the product of its letters' norms.
+    """
+    algebra, cost = model.algebra, model.cost
+    assert algebra is not None
+    bounded, steps = with_norms(model)
+    written = [(weight, root) for weight, root in written_squares(cost) if weight > 0]
+    bounds = []
+    for squares in ([], written) if written else ([],):
+        expanded = (algebra.multiply(algebra.adjoint(root), root) * weight for weight, root in squares)
+        least = least_moment(cost - Polynomial.sum(expanded), norm_box(bounded))
+        if finite(least):
+            terms = listed([square(root, weight) for weight, root in squares])
+            bounds.append(Bound(float_below(least), [*steps, Conclusion(terms)]))
+    return bounds

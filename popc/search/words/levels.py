@@ -12,22 +12,17 @@ from typing import NamedTuple
 
 from popc.backends.prediction import shape_of
 from popc.backends.settings import Settings
-from popc.bounds.proof.bound import Bound
 from popc.bounds.recipe import Recipe, with_generated_blocks
 from popc.bounds.solving.column_generation import CompiledRelaxation
 from popc.ir.algebra.basis import variables_of
-from popc.ir.algebra.rationals import float_below
 from popc.ir.algebra.word_bases import normal_words
 from popc.ir.blocks import LMI
 from popc.ir.errors import LimitError
 from popc.ir.lowering.lower import predicted_entries
 from popc.ir.model import Model
-from popc.ir.proof.norms import least_moment
 from popc.ir.proof.propagation import stated_bounds
 from popc.ir.proof.reduction import Reduction
-from popc.ir.proof.steps import Conclusion, listed
 from popc.ir.proof.word_symmetry import WordInvariance
-from popc.ir.rigorous.box import finite
 from popc.passes.base import Pass
 from popc.passes.hierarchy.correlative import Correlative
 from popc.passes.hierarchy.dense import Dense
@@ -49,7 +44,7 @@ FURTHER_LINKS = 2
 SMALL_BASIS = 60
 """A dense relaxation on at most so many words takes milliseconds, so no sparse one is tried before it."""
 LARGE_BASIS = 500
-"""Term sparsity is weaker than the rest, so it is tried only if the dense relaxation has more words than this."""
+"""The weakest relaxations, such as those of term sparsity, are tried only if the dense one has more words."""
 MOST_CANDIDATES = 300_000
 """A basis is listed only if it takes at most so many trials of a word, which is about two seconds of work."""
 MOST_ENTRIES_IN_FULL = 5_000_000
@@ -68,6 +63,8 @@ class PlannedLevel(NamedTuple):
     recipe: Recipe
     compiled: CompiledRelaxation
     seconds: float
+    seconds_if_slow: float
+    """The time if the first-order method fails, and the interior-point method takes over."""
 
 
 @dataclass(frozen=True, order=True)
@@ -93,24 +90,12 @@ class WordPlanner:
         self._highest = self._lowest + (FURTHER_ORDERS if self._is_bounded else FURTHER_ORDERS_IF_UNBOUNDED)
         self._counts: dict[tuple[tuple[int, ...], int], float] = {}
 
-    def bound_by_norms(self) -> Bound:
-        """Return the bound that needs no relaxation, since no term exceeds the product of its letters' norms."""
-        reduction = self._reduction(Recipe((Correlative(),)))
-        least = least_moment(self._reduced.cost, stated_bounds(self._reduced).box)
-        value = float_below(least) if finite(least) else -math.inf
-        return Bound(value, [*reduction.steps, Conclusion(listed([]))])
-
     def levels(self) -> Iterator[PlannedLevel]:
         """Yield the next relaxation that is predicted to fit in the time left. One that does not ends its line."""
         waiting = list(self._first_candidates())
         heapq.heapify(waiting)
-        seen = set()
         while waiting and self._settings.seconds_left:
             candidate = heapq.heappop(waiting)
-            key = candidate.size, candidate.sparsity
-            if key in seen and candidate.linked:
-                continue
-            seen.add(key)
             with suppress(LimitError):
                 if level := self._planned(candidate):
                     yield level
@@ -125,7 +110,9 @@ class WordPlanner:
         firsts = [dense]
         if self._lowest > 1 and self._is_bounded and self._algebra.has_operators:
             firsts.append(self._candidate(1, self._reduced.degree))
-        if dense.size > SMALL_BASIS:
+        # Cliques of operators say little in a bounded problem, such as a spin chain, where linked words say much.
+        is_weak_on_cliques = self._algebra.has_operators and self._is_bounded
+        if dense.size > (LARGE_BASIS if is_weak_on_cliques else SMALL_BASIS):
             on_cliques = self._candidate(self._lowest, sparsity=(Correlative(),))
             firsts += [on_cliques] if len(self._cliques) > 1 else []
             if self._lowest > 1 and dense.size > LARGE_BASIS:
@@ -139,7 +126,11 @@ class WordPlanner:
         if not linked and order < self._highest:
             yield self._candidate(order + 1, sparsity=sparsity)
         if self._algebra.has_operators and self._is_bounded and not sparsity and linked < order + FURTHER_LINKS:
-            yield self._candidate(order, max(order, linked) + 1)
+            degree = max(order, linked) + 1
+            with_links = self._candidate(order, degree)
+            # If all the words of that degree are linked, this is the dense relaxation of a higher order.
+            if degree > order + 1 or with_links.size < self._candidate(degree).size:
+                yield with_links
 
     def _candidate(self, order: int, linked: int = 0, sparsity: tuple[Pass, ...] = ()) -> _Candidate:
         model = self._reduction(Recipe((Dense(),))).model
@@ -201,7 +192,8 @@ class WordPlanner:
         shape = shape_of(compiled.lowered.program)
         is_first_order = self._solver == "admm" or (self._solver == "auto" and shape.starts_with_admm)
         seconds = ADMM_CAUTION * shape.admm_seconds if is_first_order else shape.ipm_seconds
-        return PlannedLevel(recipe, replace(compiled, reduction=self._reduction(recipe)), seconds)
+        if_slow = max(seconds, shape.ipm_seconds) if shape.ipm_seconds < self._settings.seconds_left else seconds
+        return PlannedLevel(recipe, replace(compiled, reduction=self._reduction(recipe)), seconds, if_slow)
 
     def _reduction(self, recipe: Recipe) -> Reduction:
         """Reduce the model for a recipe. Only its sparsity and its symmetry make a difference to that."""

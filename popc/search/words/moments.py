@@ -14,9 +14,13 @@ from popc.ir.algebra.phase_symmetry import PhaseSymmetry
 from popc.ir.polynomial import Monomial, Polynomial
 from popc.ir.proof.reduction import Reduction
 from popc.ir.proof.symmetry import IsotypicMatrix
+from popc.ir.runtime import prices
 from popc.passes.hierarchy.parts import of_origin
 from popc.passes.hierarchy.real_blocks import conjugation_of
 from popc.passes.hierarchy.signs import phase_symmetry_of
+
+WORDS_PER_MOMENT = 4
+"""Looking up a complex moment takes about so many normal forms."""
 
 
 class ComplexMoments:
@@ -57,8 +61,19 @@ class ComplexMoments:
     def _phases(self) -> PhaseSymmetry:
         return phase_symmetry_of(self._ir.model)
 
-    def basis(self) -> list[Monomial]:
-        """Return the words of all the moment matrices, before any splitting, by their degree."""
+    def basis(self, seconds: float) -> list[Monomial]:
+        """Return the first words of the moment matrices by degree: as many as give a matrix in about so much work.
+
+        A word with changed letters is a sum of up to twice as many words for each of them.
+        """
+        words = self._all_words()
+        for count, word in enumerate(words):
+            terms = (2 ** sum(letter in self._changed for letter in word)) ** 2
+            if prices.WORDS.of(WORDS_PER_MOMENT * terms * count**2) > seconds:
+                return words[:count]
+        return words
+
+    def _all_words(self) -> list[Monomial]:
         blocks = of_origin("moment", self._ir.hierarchy().matrices)
         bases = {(block.matrix if isinstance(block.matrix, IsotypicMatrix) else block).basis for block in blocks}
         words = {self._algebra.without_unit(word) for basis in bases for word in basis}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from popc.backends.settings import IterateObserver, Settings
 from popc.bounds.fallbacks.routes import AFFORDABLE_PRECISE_SECONDS, CertificationRoutes
 from popc.bounds.proof.bound import SHARP, relative
+from popc.bounds.proof.inspection import bounds_by_norms
 from popc.bounds.recipe import Recipe
 from popc.bounds.solving.column_generation import CompiledRelaxation
 from popc.bounds.solving.outcome import Outcome
@@ -31,13 +32,13 @@ if TYPE_CHECKING:
 
 LEAST_POINT_SECONDS = 0.1
 """The search for points after a relaxation gets at least so much work."""
-POINT_SHARE = 0.25
-"""It gets this share of the work that the run has done so far, if that is more."""
-CLOSING_SECONDS = 2.0
-"""It gets so much work more if the bound has stopped rising, since the gap is then most likely the points' fault."""
+POINT_SHARE = 0.5
+"""In all, it may have this share of the work on bounds. A turn is doubled if the bound has stopped rising."""
+REFUTING_SECONDS = 0.5
+"""An attempt to refute a bound that has no proof gets at least so much work."""
 FIRST_POINT_SECONDS = 0.05
 """A search begins with so much work on matrices, which may refute a claim before any relaxation is built."""
-LEAST_TURN_SECONDS = 1.0
+LEAST_TURN_SECONDS = 0.5
 """The real form gets a turn before any complex relaxation that is predicted to take longer than this, and also if
 the first one gives no bound. Each further turn is at least twice as long.
 """
@@ -58,6 +59,7 @@ class WordRun:
         self._history = SearchHistory(self._state)
         self._chosen_sizes = Sizes(options.recipe.pipeline) if options.recipe else None
         self._last: Outcome | None = None
+        self._spent_on_points = 0.0
         self._searches: list[Search] = []
         """The turns of the real form."""
 
@@ -75,7 +77,7 @@ class WordRun:
         return about_complex_problem(evidence) if isinstance(self._state, ComplexState) else evidence
 
     def verdict(self) -> Verdict:
-        return decide(self._state.model, self.evidence(), self._options.gap, stated=self._model)
+        return decide(self._state.reported_model, self.evidence(), self._options.gap, stated=self._model)
 
     def account(self) -> WorkReport:
         proved = self._state.proved
@@ -98,32 +100,45 @@ class WordRun:
             compiled = self._compiled or recipe.compile_reduced(self._model, self._settings)
             self._chosen_sizes = Sizes.of(recipe, compiled.lowered)
             self._solve(recipe, compiled, stopwatch)
+            if isinstance(self._state, OperatorState) and not self._is_over:
+                self._refute(self._state)
         else:
             self._climb()
 
     def _climb(self) -> None:
         """Solve larger and larger relaxations. What time is left then goes to the real form, or to the see-saw."""
         state, settings = self._state, self._settings
+        state.add_in_words(bounds_by_norms(self._model))
         if isinstance(state, OperatorState):
             state.look_for_points(settings.deadline.within(FIRST_POINT_SECONDS))
         turn = LEAST_TURN_SECONDS / 2
         stopwatch = Stopwatch()
-        planner = WordPlanner(self._model, self._options.solver, settings)
-        state.add_in_words([planner.bound_by_norms()])
-        levels = planner.levels()
-        while not self._is_over and (level := next(levels, None)):
+        levels = WordPlanner(self._model, self._options.solver, settings).levels()
+        while not self._is_done_with_levels and (level := next(levels, None)):
             has_no_bound_yet = self._last is not None and state.proved == -math.inf and not self._searches
-            if isinstance(state, ComplexState) and (level.seconds > 2 * turn or has_no_bound_yet):
-                turn = max(level.seconds, LEAST_TURN_SECONDS)
-                self._search_real_form(state, settings.within(min(turn, settings.seconds_left - turn)))
-            if not self._is_over:
+            if isinstance(state, ComplexState) and (level.seconds_if_slow > 2 * turn or has_no_bound_yet):
+                turn = max(level.seconds_if_slow, LEAST_TURN_SECONDS)
+                self._search_real_form(state, settings.within(min(turn, settings.seconds_left - level.seconds)))
+            if not self._is_done_with_levels:
                 with attempt("ladder"):
                     self._solve(level.recipe, level.compiled, stopwatch)
             stopwatch = Stopwatch()
         if isinstance(state, ComplexState):
             self._search_real_form(state, settings)
         elif not self._is_over:
-            state.look_for_points(settings.deadline)
+            self._refute(state)
+            if state.proved < state.estimate < state.closing_bound or not state.estimates_were_tested:
+                state.look_for_points(settings.deadline)
+
+    def _refute(self, state: OperatorState) -> None:
+        seconds = max(REFUTING_SECONDS, self._point_seconds)
+        state.try_to_refute_estimates(self._settings.deadline.within(seconds))
+
+    @property
+    def _is_done_with_levels(self) -> bool:
+        """Whether to solve no more levels. A complex problem gets one in any case, whose moments show its points."""
+        is_first = self._last is None and isinstance(self._state, ComplexState) and self._state.best is None
+        return not self._settings.seconds_left or (self._state.is_settled and not is_first)
 
     @property
     def _is_over(self) -> bool:
@@ -158,7 +173,11 @@ class WordRun:
         sizes, used = Sizes.of(recipe, compiled.lowered), outcome.answer.solver
         proved = outcome.proved
         try:
-            has_stalled = math.isfinite(before) and outcome.estimate <= before + outcome.doubt
+            if not self._options.is_search and math.isfinite(outcome.estimate) and not outcome.is_sharp:
+                # No bound may exceed the value of the user's own relaxation.
+                ceiling = math.inf if self._options.is_claim else outcome.estimate + outcome.doubt
+                state.add_in_words(bound.after([], ceiling) for bound in bounds_by_norms(self._model))
+            has_stalled = math.isfinite(before) and abs(outcome.estimate - before) <= outcome.doubt
             self._look_for_points(outcome, reduction, has_stalled=has_stalled)
             proved = max(proved, self._certified_further(recipe, outcome, reduction))
         finally:
@@ -170,11 +189,18 @@ class WordRun:
         state, stopwatch = self._state, Stopwatch()
         if state.proved == math.inf:
             return
-        seconds = max(LEAST_POINT_SECONDS, POINT_SHARE * state.stopwatch.work) + (CLOSING_SECONDS if has_stalled else 0)
+        seconds = max(LEAST_POINT_SECONDS, self._point_seconds)
+        deadline = self._settings.deadline.within(2 * seconds if has_stalled else seconds)
         if outcome.has_moments:
-            state.learn_from(outcome, ComplexMoments(outcome, reduction), self._settings.deadline.within(seconds))
-        state.look_for_points(self._settings.deadline.within(seconds))
+            state.learn_from(outcome, ComplexMoments(outcome, reduction), deadline.within(seconds / 2))
+        state.look_for_points(deadline)
+        self._spent_on_points += stopwatch.work
         self._history.seconds["points"] = self._history.seconds.get("points", 0.0) + stopwatch.seconds
+
+    @property
+    def _point_seconds(self) -> float:
+        """The work that is due to the search for points, by the share that it has had so far."""
+        return POINT_SHARE * (self._state.stopwatch.work - self._spent_on_points) - self._spent_on_points
 
     def _certified_further(self, recipe: Recipe, outcome: Outcome, reduction: Reduction) -> float:
         """Try the further routes to a certificate if the solve's estimate is not proved, and return their bound."""

@@ -156,6 +156,19 @@ def test_a_long_chain_of_free_operators_gets_small_blocks():
     assert float(result.certificate.verify()) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize("passes", ["auto", "correlative"])
+def test_written_squares_bound_a_problem_whose_gram_matrices_are_all_singular(passes):
+    text = "operator X[1..8]\nminimize 2 + sum(3(3X[i] - 2X[i]^2 - X[i - 1] - 2X[i + 1] + 1)^2 for i in 2..7)"
+    result = solved(text, passes)
+    assert (result.status, float(result.certificate.verify())) == ("optimal", pytest.approx(2, abs=1e-4))
+
+
+@pytest.mark.parametrize("cost", ["A*B + B*A", "(im*A)^2", "-abs(A*B)^2"])
+def test_a_cost_that_falls_without_end_among_numbers_is_unbounded(cost):
+    result = solved(f"operator A, B\nminimize {cost}")
+    assert (result.status, set(result.ray)) == ("unbounded", {"A", "B"})
+
+
 @pytest.mark.parametrize(
     "claim", ["A^2 + B^2 - A*B - B*A", "A*B^2*A", "A*B*A on B >= 0", "trace(A^2*B^2 - real(A*B*A*B))"]
 )
