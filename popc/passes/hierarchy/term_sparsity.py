@@ -10,14 +10,16 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain, compress
+from itertools import chain, combinations, compress
 
 import numpy as np
 
 from popc.ir.algebra.arrays import components, groups
 from popc.ir.algebra.monomials import MonomialList
+from popc.ir.algebra.squares import written_squares
+from popc.ir.algebra.words import Algebra
 from popc.ir.blocks import LMI, Equations
-from popc.ir.polynomial import Monomial
+from popc.ir.polynomial import Monomial, Polynomial
 from popc.ir.relaxation import MomentIR
 from popc.passes.base import HierarchyPass, Pass, register_pass
 from popc.passes.chordal_cover import covering_cliques
@@ -156,7 +158,16 @@ def _stated_monomials(ir: MomentIR, hierarchy: list[HierarchyBlock]) -> Monomial
     monomials: list[Monomial] = [(), *ir.cost.terms, *power_support(ir), *expectation_support(ir.model)]
     for block in hierarchy:
         monomials += map(ir.quotient.monomial, multiplier_support(block))
-    return MonomialList(monomials)
+    return MonomialList(monomials + (_words_of_written_squares(ir.algebra, ir.model.cost) if ir.algebra else []))
+
+
+def _words_of_written_squares(algebra: Algebra, cost: Polynomial) -> list[Monomial]:
+    """Return the products within each square that the cost was written with, though some may have cancelled in it.
+
+    Words coincide far less often than monomials do, so no other edge would make up for one that is lost in this way.
+    """
+    roots = (root.terms for weight, root in written_squares(cost) if weight > 0)
+    return [algebra.mirrored(left)[1] + right for words in roots for left, right in combinations(words, 2)]
 
 
 def _squares_of_moment_bases(matrices: list[LMI], bases: BasisTable) -> np.ndarray:

@@ -156,7 +156,7 @@ def test_a_long_chain_of_free_operators_gets_small_blocks():
     assert float(result.certificate.verify()) == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("passes", ["auto", "correlative"])
+@pytest.mark.parametrize("passes", ["auto", "correlative", "correlative,chordal"])
 def test_written_squares_bound_a_problem_whose_gram_matrices_are_all_singular(passes):
     text = "operator X[1..8]\nminimize 2 + sum(3(3X[i] - 2X[i]^2 - X[i - 1] - 2X[i + 1] + 1)^2 for i in 2..7)"
     result = solved(text, passes)
