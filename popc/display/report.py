@@ -30,6 +30,8 @@ MOST_MATRICES = 8
 LARGEST_SHOWN = 4
 """The largest size of a matrix that is shown. A vector is shown if it has no more entries than such a matrix."""
 ENTRY_DIGITS = 4
+LONGEST_EXACT = 500
+"""The most characters of an exact matrix or vector that are shown."""
 STATEMENT_HEAD, STATEMENT_TAIL = 70, 25
 """The numbers of characters shown at the start and the end of a long statement. Its relation is at one of these ends.
 """
@@ -230,10 +232,9 @@ def _listed(label: str, lines: list[str], most: int) -> Iterator[Row]:
 
 
 def _witnesses(result: Result) -> Iterator[Row]:
-    """Yield the counterexample, the bisected value and the decisions. These are never abridged."""
+    """Yield the counterexample, the bisected value and the decisions. Only matrices are ever abridged."""
     if result.counterexample and result.representation:
-        for place, assignment in enumerate(result.counterexample.items()):
-            yield "" if place else "counterexample", _assignments([assignment])
+        yield from _exact_matrices(result.counterexample)
     elif result.counterexample:
         yield "counterexample", _assignments(result.counterexample.items())
     for name, value in (result.bisected or {}).items():
@@ -243,6 +244,16 @@ def _witnesses(result: Result) -> Iterator[Row]:
     if result.decisions is None and result.estimated_decisions:
         yield "estimated", "these decisions are the solver's, and are not proved"
         yield from (("", text) for text in _estimated_decisions(result))
+
+
+def _exact_matrices(counterexample: Mapping[str, str]) -> Iterator[Row]:
+    """Yield a line for each of the first variables, and one for the state, which comes last."""
+    *variables, state = (
+        f"{name} = {text}" if len(text) <= LONGEST_EXACT else f"{name} is too long to show; --json has it"
+        for name, text in counterexample.items()
+    )
+    for place, (_, line) in enumerate([*_listed("", variables, MOST_MATRICES), ("", state)]):
+        yield "" if place else "counterexample", line
 
 
 def _decisions(result: Result) -> Iterator[str]:

@@ -196,10 +196,10 @@ def _summand(model: Model, representation: Representation, operators: TensorOper
 def _direct_sum(summands: Sequence[ExplicitOperators]) -> ExplicitOperators:
     ends = np.cumsum([summand.dimension for summand in summands]).tolist()
     paddings = [(end - summand.dimension, ends[-1] - end) for summand, end in zip(summands, ends)]
-    matrices = {
-        name: FactorMatrix(0, sum(np.pad(each.matrices[name], padding) for each, padding in zip(summands, paddings)))
-        for name in summands[0].local_matrices
-    }
+    matrices = {}
+    for name in summands[0].local_matrices:
+        blocks = [np.pad(summand.matrices[name], padding) for summand, padding in zip(summands, paddings)]
+        matrices[name] = FactorMatrix(0, np.sum(blocks, axis=0))
     terms = []
     for summand, padding in zip(summands, paddings):
         for term in summand.state:

@@ -102,7 +102,8 @@ class MatrixAnsatz:
     def _lay_out_unknowns(self) -> None:
         """Set up the affine map from x to the entries of the banks, and after them those of the state."""
         summands = self.shape.summands
-        offsets, blocks, is_number = [], [], []
+        offsets, blocks = [], []
+        is_number: list[bool] = []
         row = 0
         for dimension, letters in self._banks.items():
             for letter in letters:

@@ -218,7 +218,7 @@ def _estimate(evaluation: Evaluation, penalties: Penalties) -> float:
 
 
 def _squared_norm(shifts: Sequence[np.ndarray | float]) -> float:
-    return sum(np.vdot(shift, shift).real for shift in shifts)
+    return sum(float(np.vdot(shift, shift).real) for shift in shifts)
 
 
 def _strengthened(penalties: Penalties, factor: float) -> Penalties:

@@ -59,7 +59,9 @@ class RepresentationPool:
         self._random = np.random.default_rng(0)
         self._ansatzes: dict[tuple[SpaceShape, LetterScales], MatrixAnsatz] = {}
         self._origin: FloatRepresentation | None = None
-        """The floats from which the best representation was made, if it may be worth shortening."""
+        """The floats from which the best representation was made, unless it is a state of fixed qubits."""
+        self._shortened: Representation | None = None
+        """The last representation that was shortened as far as possible."""
         self._scalar_search = self._in_dimension_one()
         self._jobs: deque[Job] = deque([self._own_starts()])
 
@@ -100,8 +102,9 @@ class RepresentationPool:
                 job = jobs.popleft()
                 if next(job, StopIteration) is not StopIteration:
                     jobs.append(job)
-        if enough == NEGATIVE and self._has_reached(enough) and self._origin:
-            self._take_turns(deque([self._shorten(self._origin)]), self._deadline.within(MOST_SHORTENING), -math.inf)
+        if enough == NEGATIVE and self._has_reached(enough) and self.best and self.best is not self._shortened:
+            self._take_turns(deque([self._shorten(self.best)]), self._deadline.within(MOST_SHORTENING), -math.inf)
+            self._shortened = self.best
 
     def _has_reached(self, enough: float) -> bool:
         """Whether the cost is low enough. A counterexample is of no use without its proof."""
@@ -126,11 +129,14 @@ class RepresentationPool:
         if found and found.cost < self._to_beat() and (found.standing == "proved" or found.cost < self.value):
             self.best, self._origin = found, origin
 
-    def _shorten(self, origin: FloatRepresentation) -> Job:
-        self._origin = None
+    def _shorten(self, found: Representation) -> Job:
         with attempt("short matrices"):
-            ansatz = self._ansatz(origin.shape, self._structure.scales[-1])
-            self.best = (yield from self._restorer.shortest(ansatz, ansatz.packed(origin), NEGATIVE)) or self.best
+            if self._origin is None:
+                short = yield from self._restorer.with_short_vectors(found, NEGATIVE)
+            else:
+                ansatz = self._ansatz(self._origin.shape, self._structure.scales[-1])
+                short = yield from self._restorer.shortest(ansatz, ansatz.packed(self._origin), NEGATIVE)
+            self.best = short or found
 
     # The searches
 

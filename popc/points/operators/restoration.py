@@ -42,8 +42,8 @@ class Precision(NamedTuple):
 
 PRECISIONS = Precision(1e-9, BITS), Precision(1e-6, BITS), Precision(1e-9, None)
 """The ways in the order in which they are tried. The wide margin leaves no matrix next to a short one by chance."""
-COARSE = tuple(Precision(2.0**-bits, bits) for bits in (1, 2, 3, 5, 8, 12))
-"""The ways to a counterexample that a reader can check by hand."""
+COARSE_BITS = 1, 2, 3, 5, 8, 12
+"""The roundings that are tried for a counterexample that a reader can check by hand."""
 
 
 class _Summand(NamedTuple):
@@ -88,11 +88,23 @@ class RepresentationRestorer:
         self, ansatz: MatrixAnsatz, x: np.ndarray, enough: float
     ) -> Generator[None, None, Representation | None]:
         """Return the proved representation next to a point that has the shortest numbers and costs at most `enough`."""
-        for precision in COARSE:
+        for bits in COARSE_BITS:
+            precision = Precision(2.0**-bits, bits)
             inside = yield from self._inside(ansatz, x, precision.margin)
             found = yield from self._exactly(ansatz, inside, precision)
             if found and found.standing == "proved" and found.cost <= enough:
                 return found
+        return None
+
+    def with_short_vectors(self, found: Representation, enough: float) -> Generator[None, None, Representation | None]:
+        """Do the same for the vectors of a pure state alone."""
+        state = found.mixture[0].state
+        for bits in COARSE_BITS:
+            vectors = (rounded_vector(each.floats(), each.factors, each.real.shape, bits) for each in state.vectors)
+            short = self.mixture_of([ProductState(state.operators, tuple(vectors))], [1.0])
+            if short and short.standing == "proved" and short.cost <= enough:
+                return short
+            yield None
         return None
 
     def _inside(self, ansatz: MatrixAnsatz, x: np.ndarray, margin: float) -> Generator[None, None, np.ndarray]:
@@ -144,7 +156,8 @@ class RepresentationRestorer:
         """Move the numbers onto their own constraints as an ordinary point is moved, so that they may be irrational."""
         problem = NumberProblem(self._model, mixture)
         restorer = FeasibilityRestorer(problem.model, Box.of(problem.model.variables))
-        sizes = np.array([abs(nearest_float(value)) or 1.0 for value in problem.start])
+        numbers = problem.start[: -len(mixture)]
+        sizes = np.array([*(abs(nearest_float(value)) or 1.0 for value in numbers), *[1.0] * len(mixture)])
         point = restorer.restore(problem.start, sizes)
         return problem.representation_at(point) if point else None
 

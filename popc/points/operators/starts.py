@@ -118,10 +118,13 @@ def _pauli_strings(anticommuting: np.ndarray, random: np.random.Generator) -> li
 
 
 def random_start(ansatz: MatrixAnsatz, random: np.random.Generator) -> np.ndarray:
-    """Draw matrices for each summand, and a state."""
+    """Draw matrices for each summand, and a state. A number has the same value in all."""
     shape = ansatz.shape
     summands = [_RandomMatrices(ansatz, random).draw() for _ in range(shape.summands)]
-    return with_a_state(ansatz, list(map(np.array, zip(*summands))), random)
+    matrices = list(map(np.array, zip(*summands)))
+    for letter in filter(ansatz.structure.is_number, range(len(matrices))):
+        matrices[letter][1:] = matrices[letter][0]
+    return with_a_state(ansatz, matrices, random)
 
 
 def with_a_state(ansatz: MatrixAnsatz, matrices: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
@@ -167,9 +170,9 @@ class _RandomMatrices:
             labels = self._labels(outcomes, len(basis))
             for outcome, letter in enumerate(letters):
                 matrices[letter] = (basis * (labels == outcome)) @ basis.conj().T
-        for party, letters in enumerate(structure.parties):
+        for party, members in enumerate(structure.parties):
             if (signs := _anticommuting(structure, party)) is not None:
-                matrices |= zip(letters, _pauli_strings(signs, self._random))
+                matrices |= zip(members, _pauli_strings(signs, self._random))
         return list(matrices.values())
 
     def _dimension(self, letter: int) -> int:

@@ -188,8 +188,8 @@ class OperatorStructure:
         for equation in self._equations:
             if len(letters := equation.variables) == 1 and self.algebra.adjoints[letters[0]] == letters[0]:
                 least[letters[0]] = least[letters[0]].gcd(_univariate(equation))
-        roots = {letter: sorted(root for root, _ in polynomial.roots()) for letter, polynomial in least.items()}
-        return {letter: own for letter, own in roots.items() if own and not _has_irrational_root(least[letter])}
+        rational = {letter: own for letter, own in least.items() if _has_only_rational_roots(own)}
+        return {letter: sorted(root for root, _ in own.roots()) for letter, own in rational.items()}
 
     @cached_property
     def measurements(self) -> list[Measurement]:
@@ -266,10 +266,8 @@ def _univariate(polynomial: Polynomial) -> fmpq_poly:
     return fmpq_poly([by_degree.get(degree, 0) for degree in range(max(by_degree) + 1)])
 
 
-def _has_irrational_root(polynomial: fmpq_poly) -> bool:
-    """Whether a factor of degree 2 or more has a real root."""
-    factors = (factor for factor, _ in polynomial.factor()[1] if factor.degree() > 1)
-    return any(root.imag == 0 for factor in factors for root, _ in factor.complex_roots())
+def _has_only_rational_roots(polynomial: fmpq_poly) -> bool:
+    return polynomial.degree() > 0 and all(factor.degree() == 1 for factor, _ in polynomial.factor()[1])
 
 
 def _bounds_the_sum_by_one(constraint: Constraint) -> bool:

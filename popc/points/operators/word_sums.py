@@ -84,7 +84,8 @@ class WordSums:
     ) -> None:
         """`banks` lists the letters of each dimension, in the order of their slots."""
         slot_of = {letter: slot for letters in banks.values() for slot, letter in enumerate(letters)}
-        owners, coefficients = [], []
+        owners: list[int] = []
+        coefficients: list[float] = []
         by_depth: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
         for owner, (terms, factor_of) in enumerate(polynomials):
             for word, coefficient in terms.items():

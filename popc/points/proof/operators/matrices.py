@@ -41,7 +41,8 @@ class ExactMatrix:
         """Return the matrix that a real or complex array equals, to the last bit."""
         prices.TERMS.charge(2 * array.size)
         parts = (list(map(exact, part.ravel().tolist())) for part in (array.real, array.imag))
-        return ExactMatrix(*(fmpq_mat(*array.shape, entries) for entries in parts))
+        rows, columns = array.shape
+        return ExactMatrix(*(fmpq_mat(rows, columns, entries) for entries in parts))
 
     @property
     def size(self) -> int:
@@ -78,8 +79,8 @@ class ExactMatrix:
         )
 
     def normalized_trace(self) -> ExactMatrix:
-        real, imag = (sum(part[i, i] for i in range(self.size)) / self.size for part in (self.real, self.imag))
-        return ExactMatrix.number(real, imag)
+        real, imag = (sum((part[i, i] for i in range(self.size)), Rational(0)) for part in (self.real, self.imag))
+        return ExactMatrix.number(real / self.size, imag / self.size)
 
     def entries(self) -> list[Rational]:
         """Return the real parts of the entries row by row, and then their imaginary parts."""

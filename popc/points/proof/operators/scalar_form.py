@@ -153,9 +153,13 @@ def _as_number(variable: Variable) -> Variable:
     if variable.kind not in TWO_VALUED:
         return variable if variable.is_discrete else replace(variable, kind="real")
     kind, low, high = TWO_VALUED[variable.kind]
-    lower = Rational(low if variable.lower is None or variable.lower <= low else max(high, variable.lower.ceil()))
-    upper = Rational(high if variable.upper is None or variable.upper >= high else min(low, variable.upper.floor()))
-    return Variable(variable.name, lower, upper, kind)
+    allowed = [
+        value
+        for value in (low, high)
+        if (variable.lower is None or variable.lower <= value) and (variable.upper is None or value <= variable.upper)
+    ]
+    # With neither value allowed, the bounds cross.
+    return Variable(variable.name, Rational(min(allowed, default=high)), Rational(max(allowed, default=low)), kind)
 
 
 def _values(point: FeasiblePoint) -> Sequence[Rational]:
