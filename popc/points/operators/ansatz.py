@@ -18,6 +18,9 @@ from popc.ir.runtime.clock import charge
 from popc.points.operators.structure import LetterScales, OperatorStructure, size_of
 from popc.points.operators.word_sums import Banks, PlacedPolynomial, WordSums, multiplier
 
+SMALL_MATRIX = 40
+"""Starting the eigendecomposition of one matrix of a batch costs as much as so many entries."""
+
 
 class SpaceShape(NamedTuple):
     """A direct sum of equal tensor products, with a factor for each party."""
@@ -192,7 +195,7 @@ class MatrixAnsatz:
 
     def _price_of(self, group: ConstraintGroup) -> float:
         matrices = len(group.constraints) * self.shape.summands
-        eigenvalues = 0.0 if group.is_equation else prices.EIGENVALUES.of(matrices * (group.size + 4) ** 2)
+        eigenvalues = 0.0 if group.is_equation else prices.EIGENVALUES.of(matrices * (group.size**2 + SMALL_MATRIX))
         return group.sums.price(*group.identity.shape) + eigenvalues
 
     def _expectations(self) -> WordSums:

@@ -27,6 +27,7 @@ SUFFICIENT_DECREASE, CURVATURE = 1e-4, 0.9
 MOST_TRIALS = 25
 """The most evaluations in one line search."""
 PAUSE_EVERY = 8
+"""The steps between two pauses, each of which costs a look at the clock."""
 ROUNDING = 1e-15
 """A decrease below this share of the value is lost in rounding."""
 
@@ -36,16 +37,24 @@ COUPLINGS = 0.003, 0.02, 0.15
 """The factors on the penalty of the equations in several letters, while those are tightened gradually."""
 ANCHORING = 4.0
 """The weight of the proximal term, as a multiple of |multipliers|^2 / strength."""
-PROGRESS = 0.3
+PROGRESS = 0.5
 """The penalty grows after a round that leaves more than this share of the violation."""
 STALLED, MOST_STALLS = 0.9, 2
 """So many rounds in a row that leave this share of a large violation show that no feasible point is near."""
-FIRST_TOLERANCE, TIGHTENING, LAST_TOLERANCE = 3e-3, 0.15, 1e-9
+LOOSE_TOLERANCE = 3e-3
+"""The gradient at which a descent with loose equations ends. It only has to choose among their solutions."""
+FIRST_TOLERANCE, TIGHTENING, LAST_TOLERANCE = 3e-4, 0.2, 1e-9
 """The gradient at which the first round ends, the factor for each further round, and the least."""
 SETTLED = 1e-4
 """From this gradient on, the value of a round is a fair estimate of where the descent will end."""
-NEARLY_FEASIBLE, FEASIBLE = 1e-3, 1e-9
+FAR_OFF, NEARLY_FEASIBLE, RESTORABLE, FEASIBLE = 1.0, 1e-3, 1e-6, 1e-9
+"""Degrees of violation, in the units of each constraint's size."""
+LABORIOUS, NO_GAIN = 50, 1e-8
+"""A descent ends early if a round takes more than so many steps, and changes the estimate of its cost by less."""
+FIRST_INTERIM, INTERIM_GROWTH = 0.5, 3
+"""A descent offers its point after so many nominal seconds, and again each time that its work has grown so."""
 MOST_ROUNDS, STEPS_PER_ROUND = 30, 200
+"""A regular problem needs less than half of either."""
 LONGEST_DESCENT = 5.0
 """The nominal seconds after which a descent starts no further round."""
 FIRST_RADIUS, RADIUS_GROWTH, FARTHEST = 8.0, 16.0, 1e6
@@ -57,6 +66,7 @@ RESTORED = 1e-14
 class _End(NamedTuple):
     x: np.ndarray
     evaluation: Evaluation
+    steps: int
     has_converged: bool
 
 
@@ -125,17 +135,17 @@ def _minimize(
     here = function(x)
     for count in range(1, STEPS_PER_ROUND):
         if not np.abs(here.gradient).max() > tolerance:
-            return _End(x, here, has_converged=True)
+            return _End(x, here, count, has_converged=True)
         found = _line_search(function, x, here, -hessian.times(here.gradient))
         if found is None:
-            return _End(x, here, has_converged=True)
+            return _End(x, here, count, has_converged=True)
         hessian.learn(found[0] - x, found[1].gradient - here.gradient)
         x, here = found
         if np.abs(x).max() > radius:
             break
         if count % PAUSE_EVERY == 0:
             yield None
-    return _End(x, here, has_converged=False)
+    return _End(x, here, count, has_converged=False)
 
 
 def tighten_gradually(ansatz: MatrixAnsatz, x: np.ndarray) -> Generator[None, None, np.ndarray]:
@@ -147,57 +157,98 @@ def tighten_gradually(ansatz: MatrixAnsatz, x: np.ndarray) -> Generator[None, No
     for coupling in COUPLINGS:
         penalties = Penalties(FIRST_STRENGTH, ansatz.without_multipliers(), coupling=coupling)
         function = partial(ansatz.lagrangian, penalties=penalties)
-        end = yield from _minimize(function, x, _InverseHessian(ansatz.unknowns), FIRST_TOLERANCE, radius)
+        end = yield from _minimize(function, x, _InverseHessian(ansatz.unknowns), LOOSE_TOLERANCE, radius)
         if np.abs(end.x).max() <= radius:
             x = end.x
     return x
 
 
-def descend(ansatz: MatrixAnsatz, x: np.ndarray, to_beat: Callable[[], float]) -> Iterator[np.ndarray | None]:
+def descend(ansatz: MatrixAnsatz, x: np.ndarray, to_beat: float) -> Iterator[np.ndarray | None]:
     """Yield None at each pause, and each nearly feasible point that is worth restoring.
 
-    That is the end of the descent, or some points on its way if it runs far. There is none if the descent stays
-    infeasible, or settles at a cost that is no better than the one to beat.
+    That is the end of the descent, and some points on its way if it runs far or long. There is none if the descent
+    stays infeasible, or settles at a cost that is no better than the one to beat.
     """
-    penalties = Penalties(FIRST_STRENGTH, ansatz.without_multipliers())
-    hessian = _InverseHessian(ansatz.unknowns)
-    tolerance, radius = FIRST_TOLERANCE, FIRST_RADIUS * max(1.0, np.abs(x).max())
-    violation, stalls, work_ends = math.inf, 0, ansatz.work + LONGEST_DESCENT
+    rounds = _Rounds(ansatz, x)
+    cutoff = ansatz.scaled(to_beat)
+    began, next_interim = ansatz.work, FIRST_INTERIM
     for _ in range(MOST_ROUNDS):
-        if ansatz.work > work_ends or penalties.strength > GREATEST_STRENGTH or radius > FARTHEST:
+        if ansatz.work - began > LONGEST_DESCENT or not rounds.can_go_on:
             break
+        has_moved_out = yield from rounds.take_one()
+        if rounds.stalls > MOST_STALLS or rounds.least_cost > cutoff:
+            return
+        if rounds.is_finished:
+            break
+        is_overdue = ansatz.work - began > next_interim and rounds.violation <= NEARLY_FEASIBLE
+        if has_moved_out or is_overdue:
+            next_interim = INTERIM_GROWTH * max(FIRST_INTERIM, ansatz.work - began)
+            yield rounds.x
+    if rounds.violation <= NEARLY_FEASIBLE:
+        yield rounds.x
+
+
+class _Rounds:
+    """The method of multipliers. Each round minimizes the augmented Lagrangian, and then updates its parameters."""
+
+    def __init__(self, ansatz: MatrixAnsatz, x: np.ndarray) -> None:
+        self._ansatz = ansatz
+        self.x = x
+        self.violation = math.inf
+        self.stalls = 0
+        self.least_cost = -math.inf
+        """A scaled cost below which the descent is not expected to end."""
+        self.is_finished = False
+        self._penalties = Penalties(FIRST_STRENGTH, ansatz.without_multipliers())
+        self._hessian = _InverseHessian(ansatz.unknowns)
+        self._tolerance = FIRST_TOLERANCE
+        self._radius = FIRST_RADIUS * max(1.0, np.abs(x).max())
+        self._estimate = math.inf
+
+    @property
+    def can_go_on(self) -> bool:
+        return self._penalties.strength <= GREATEST_STRENGTH and self._radius <= FARTHEST
+
+    def take_one(self) -> Generator[None, None, bool]:
+        """Take a round. Return whether x has left its radius without leaving the constraints far behind."""
+        penalties = self._penalties
         pull = ANCHORING * penalties.strength * _squared_norm(penalties.shifts)
-        function = partial(_anchored, ansatz=ansatz, penalties=penalties, anchor=x, pull=pull)
-        end = yield from _minimize(function, x, hessian, tolerance, radius)
-        if not math.isfinite(end.evaluation.value):
-            return
+        function = partial(_anchored, ansatz=self._ansatz, penalties=penalties, anchor=self.x, pull=pull)
+        end = yield from _minimize(function, self.x, self._hessian, self._tolerance, self._radius)
         missed = _violation(end.evaluation, penalties)
-        if np.abs(end.x).max() > radius:
-            if missed < 1:
-                x, radius = end.x, RADIUS_GROWTH * radius
-                yield x
-            else:
-                penalties = _strengthened(penalties, STRENGTHENING**2)
-            hessian = _InverseHessian(ansatz.unknowns)
-            continue
-        slope = max(tolerance, pull * np.abs(end.x - x).max())
-        x = end.x
-        is_settled = end.has_converged and slope <= SETTLED
-        if is_settled and _estimate(end.evaluation, penalties) - slope > ansatz.scaled(to_beat()):
-            return
-        stalls = stalls + 1 if missed > max(STALLED * violation, NEARLY_FEASIBLE) else 0
-        if stalls > MOST_STALLS:
-            return
-        penalties = penalties._replace(shifts=end.evaluation.violated)
-        if missed > max(PROGRESS * violation, FEASIBLE) and (end.has_converged or missed > NEARLY_FEASIBLE):
-            penalties, hessian = _strengthened(penalties, STRENGTHENING), _InverseHessian(ansatz.unknowns)
-        violation = missed
+        if math.isfinite(end.evaluation.value) and np.abs(end.x).max() <= self._radius:
+            self._note_progress(end, missed, slope=max(self._tolerance, pull * np.abs(end.x - self.x).max()))
+            self._update(end, missed)
+            return False
+        if not missed < FAR_OFF:
+            self._strengthen(STRENGTHENING**2)
+            return False
+        self.x, self._radius = end.x, RADIUS_GROWTH * self._radius
+        self._hessian = _InverseHessian(self._ansatz.unknowns)
+        return True
+
+    def _note_progress(self, end: _End, missed: float, slope: float) -> None:
+        """`slope` bounds the gradient without the proximal term, if the round has converged."""
+        before, self._estimate = self._estimate, _estimate(end.evaluation, self._penalties)
+        self.least_cost = self._estimate - slope if end.has_converged and slope <= SETTLED else -math.inf
+        self.stalls = self.stalls + 1 if missed > max(STALLED * self.violation, NEARLY_FEASIBLE) else 0
+        has_all_digits = end.has_converged and slope <= LAST_TOLERANCE and missed <= FEASIBLE
+        is_creeping = end.steps > LABORIOUS and abs(before - self._estimate) <= NO_GAIN and missed <= RESTORABLE
+        self.is_finished = has_all_digits or is_creeping
+
+    def _update(self, end: _End, missed: float) -> None:
+        self._penalties = self._penalties._replace(shifts=end.evaluation.violated)
+        is_too_weak = missed > max(PROGRESS * self.violation, FEASIBLE)
+        if is_too_weak and (end.has_converged or missed > NEARLY_FEASIBLE):
+            self._strengthen(STRENGTHENING)
         if end.has_converged:
-            if slope <= LAST_TOLERANCE and violation <= FEASIBLE:
-                break
-            tolerance = max(LAST_TOLERANCE, TIGHTENING * tolerance)
-    if violation <= NEARLY_FEASIBLE:
-        yield x
+            self._tolerance = max(LAST_TOLERANCE, TIGHTENING * self._tolerance)
+        self.x, self.violation = end.x, missed
+
+    def _strengthen(self, factor: float) -> None:
+        strength, shifts = self._penalties.strength, self._penalties.shifts
+        self._penalties = Penalties(factor * strength, [shift / factor for shift in shifts])
+        self._hessian = _InverseHessian(self._ansatz.unknowns)
 
 
 def _anchored(x: np.ndarray, ansatz: MatrixAnsatz, penalties: Penalties, anchor: np.ndarray, pull: float) -> Evaluation:
@@ -219,10 +270,6 @@ def _estimate(evaluation: Evaluation, penalties: Penalties) -> float:
 
 def _squared_norm(shifts: Sequence[np.ndarray | float]) -> float:
     return sum(float(np.vdot(shift, shift).real) for shift in shifts)
-
-
-def _strengthened(penalties: Penalties, factor: float) -> Penalties:
-    return Penalties(factor * penalties.strength, [shift / factor for shift in penalties.shifts])
 
 
 def restore(

@@ -284,7 +284,7 @@ class RepresentationPool:
 
     def _descend(self, ansatz: MatrixAnsatz, start: np.ndarray) -> Job:
         """Descend, and restore each point on offer: first on the subspace that its state reaches, if smaller."""
-        for x in descend(ansatz, start, self._to_beat):
+        for x in descend(ansatz, start, self._to_beat()):
             if x is not None:
                 point = ansatz.unpacked(x)
                 smaller = compressed(self._structure, point) if ansatz.shape.summands == 1 else point

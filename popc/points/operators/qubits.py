@@ -42,14 +42,21 @@ MOST_BYTES = 4e8
 MOST_STORED = 2**22
 """The most entries in the vectors of all clusters together."""
 LARGEST_DENSE = 64
+"""Up to this size, a dense eigendecomposition is faster than the Lanczos method."""
 RESIDUAL = 1e-8
 """The share of the Hamiltonian's size at which an eigenvector is accepted. Beyond it, Lanczos loses orthogonality."""
 MOST_LANCZOS_STEPS, STEPS_PER_TEST = 400, 10
+"""Only a tiny spectral gap needs more steps, and then any vector within that gap has nearly the least energy."""
+NOISE = 0.1
+"""The random part of a start, since a symmetry may keep the last vector orthogonal to the new ground state."""
 MOST_SWEEPS, SETTLED = 6, 1e-7
 """The mean field is updated so often, or until a sweep gains less than this share of the Hamiltonian's size."""
 LARGEST_MULTIPLIER = 1e4
 """The bound on a multiplier, where the cost and the conditions have coefficients whose sizes add up to 1."""
 COLUMNS_PER_CONDITION = 40
+"""For one condition, a column gains about as much as a step of bisection."""
+PASSES = 5
+"""Computing the entries of a Pauli string costs as much as so many products with them."""
 CLOSED = 1e-8
 """Column generation ends once no new state would gain more than this, in the same units."""
 
@@ -122,7 +129,8 @@ class QubitSearch:
         if self._count <= SOLVED_AT_ONCE:
             return [self._count]
         if self._count <= MOST_QUBITS:
-            return [-(-self._count // 4) * 2, self._count]
+            pairs = -(-self._count // 2)
+            return [pairs + pairs % 2, self._count]
         return list(CLUSTER_SIZES)
 
     def _polynomials(self) -> list[dict[_PauliString, float]]:
@@ -284,13 +292,13 @@ def _row_entries(string: _PauliString, rows: np.ndarray) -> np.ndarray:
 
 
 def _mean(string: _PauliString, vector: np.ndarray) -> float:
-    prices.LANCZOS_STEP.charge(5 * len(vector))
+    prices.LANCZOS_STEP.charge(PASSES * len(vector))
     rows = np.arange(len(vector))
     return float(np.vdot(vector, _row_entries(string, rows) * vector[rows ^ string.x]).real)
 
 
 def _sparse_matrix(field: dict[_PauliString, float], size: int) -> sparse.csr_array:
-    prices.LANCZOS_STEP.charge(5 * size * len(field))
+    prices.LANCZOS_STEP.charge(PASSES * size * len(field))
     rows = np.arange(size, dtype=np.int32)
     place = {x: place for place, x in enumerate(dict.fromkeys([0, *(string.x for string in field)]))}
     entries: np.ndarray = np.zeros((size, len(place)), dtype=_entry_type(list(field)))
@@ -312,9 +320,8 @@ def _ground_state(
         prices.EIGENVALUES.charge(2 * len(guess) ** 2)
         return np.linalg.eigh(matrix.toarray())[1][:, 0]
     tolerance = RESIDUAL * sum(map(abs, field.values()))
-    # A guess from an earlier field may be orthogonal to the ground state, by a symmetry.
     noise = random.normal(size=len(guess))
-    start = guess / np.linalg.norm(guess) + noise / np.linalg.norm(noise) / STEPS_PER_TEST
+    start = guess / np.linalg.norm(guess) + NOISE * noise / np.linalg.norm(noise)
     diagonal, beside = [], []
     for count, (_, alpha, beta) in enumerate(_lanczos(matrix, start), 1):
         diagonal.append(alpha)
@@ -336,7 +343,7 @@ def _lanczos(matrix: sparse.csr_array, start: np.ndarray) -> Iterator[tuple[np.n
     """Yield each Lanczos vector, with its entry on the diagonal of the tridiagonal matrix and the one below that."""
     vector, before, beta = start / np.linalg.norm(start), np.zeros(len(start)), 0.0
     while True:
-        prices.LANCZOS_STEP.charge(matrix.nnz + 3 * len(start))
+        prices.LANCZOS_STEP.charge(matrix.nnz + PASSES * len(start))
         image = matrix @ vector - beta * before
         alpha = float(np.vdot(vector, image).real)
         image -= alpha * vector

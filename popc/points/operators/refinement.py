@@ -26,6 +26,7 @@ SPARE = 2.0**-40
 MOST_ENTRIES = 1_000_000
 """The largest Jacobian. Its singular value decomposition takes about a second."""
 FLOAT_BITS = 50
+"""The bits that are kept of a step. Rounding the others keeps tiny entries from making the numbers long."""
 DECOMPOSITION_FLOPS = 50
 """The flops of a singular value decomposition, per entry and column."""
 

@@ -32,6 +32,7 @@ BITS = 36
 VECTOR_BITS = 29
 """A state is scaled to the norm 2^VECTOR_BITS, at which its expectations of Pauli strings fit 64-bit integers."""
 SHORT_DENOMINATOR = lcm(*range(1, 11))
+"""Each denominator up to 10 divides this."""
 SHORT = 3e-8
 """A matrix counts as short if each entry is this near to a multiple of 1 / SHORT_DENOMINATOR, relative to its size."""
 COMMUTING = 1e-4

@@ -163,7 +163,6 @@ class _RandomMatrices:
 
     def draw(self) -> list[np.ndarray]:
         structure = self._structure
-        prices.EIGENVALUES.charge(sum((self._dimension(letter) + 20) ** 2 for letter in range(len(structure.party_of))))
         matrices = {letter: self._alone(letter) for letter in range(len(structure.party_of))}
         for letters, outcomes in structure.measurements:
             basis = self._unitary(self._dimension(letters[0]))
@@ -200,4 +199,5 @@ class _RandomMatrices:
         return self._random.integers(count, size=dimension)
 
     def _unitary(self, dimension: int) -> np.ndarray:
+        prices.EIGENVALUES.charge(dimension**2)
         return np.linalg.qr(_normal((dimension, dimension), self._random, is_complex=self._shape.is_complex))[0]
