@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Generic, TypeVar
 
 from popc.bounds.proof.bound import SHARP, Bound, best_certified, relative
 from popc.certificates.proof.document import document
@@ -54,14 +55,15 @@ EMPTY_WITHIN_TOLERANCE = (
 
 Witness = FeasiblePoint | Representation
 """What attains a value: a point, or for a problem in operators matrices and a state."""
+Found = TypeVar("Found", bound=Witness, covariant=True)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Evidence(Generic[Found]):
     """All that a run has found out about an optimization problem, in terms of its cost, which is minimized."""
 
     bounds: Sequence[Bound] = ()
-    points: Sequence[Witness] = ()
+    points: Sequence[Found] = ()
     """The feasible points, the best first."""
     curve: Curve | None = None
     """A feasible curve along which the cost is proved to have no lower bound."""

@@ -130,8 +130,8 @@ class RelationRounder:
     def operators(self, point: FloatRepresentation, sizes: Sequence[float], bits: int = BITS) -> TensorOperators:
         """Round the matrices of one summand. `sizes` has the scale on which each letter varies."""
         floats = [
-            (matrix[0] if self._is_complex_number(each) else _hermitian(matrix[0]))
-            for each, matrix in enumerate(point.matrices)
+            matrix if self._is_complex_number(letter) else _hermitian(matrix)
+            for letter, (matrix,) in enumerate(point.matrices)
         ]
         matrices = [ExactMatrix.zero(len(matrix)) for matrix in floats]
         for letter in self._order:
