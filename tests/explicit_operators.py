@@ -78,6 +78,12 @@ def summing_to_one(rng):
     return projectors | {"S": with_spectrum(rng, [-1, 1, 1])}
 
 
+def measurement(rng):
+    columns = unitary(rng, 6)[:, :2]
+    effects = {name: rows.conj().T @ rows for name, rows in zip("EFG", np.split(columns, 3))}
+    return effects | {"S": with_spectrum(rng, [-1, 1])}
+
+
 def with_numbers(rng):
     z = np.exp(2j * np.pi * rng.random()) * rng.random()
     numbers = {"t": rng.uniform(-1, 1), "real(z)": z.real, "imag(z)": z.imag, "z": z, "conj(z)": z.conjugate()}
@@ -96,6 +102,7 @@ FAMILIES = {
     "path": ("operator A, B, C, D spin\ncommute(A, B)\ncommute(B, C)\ncommute(C, D)", on_a_path),
     "braided": ("operator A, B spin\noperator C\nA*B*A == B*A*B\nC^3 == C\nC^2 <= 1", braided),
     "sum": ("operator P, Q, R binary, S spin\nP + Q + R == 1", summing_to_one),
+    "measurement": ("operator E, F, G >= 0\noperator S spin\nE + F + G == 1", measurement),
     "numbers": ("operator A, B spin\nvar t in [-1, 1]\nvar z complex\nabs(z)^2 <= 1", with_numbers),
 }
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from popc.ir.algebra.words import Algebra
+from popc.ir.algebra.words import SLOT, Algebra
 from popc.ir.model import Model
 from popc.ir.polynomial import ONE, Polynomial, Rational
-from popc.ir.proof.steps import Multiple, NormStep, Term, listed, product_of, square
+from popc.ir.proof.steps import Multiple, NormStep, SquaresTerm, Term, listed, product_of, square
 from popc.ir.rigorous.box import INFINITY, Bound, Box, finite
 
 SPARE_WEIGHTS = tuple(Rational(2) ** exponent for exponent in range(-6, 7))
 """The shares by which a ball's weight exceeds the least possible, to pay for its centre. The best one is taken."""
+MOST_SHARES = 100
+"""A longer sum of nonnegative letters bounds none of them, since the proof for each has a term for every other."""
 ROOT_DENOMINATOR = 2**20
 """A radius that is no rational square root is rounded up to about this relative precision."""
 
@@ -48,12 +50,12 @@ def least_moment(polynomial: Polynomial, box: Box) -> Bound:
 
 
 def with_norms(model: Model) -> tuple[Model, list[NormStep]]:
-    """Return the model with the norms that its balls give, and the steps that prove them."""
+    """Return the model with the norms that its constraints give, and the steps that prove them."""
     algebra = model.algebra
     assert algebra is not None
     known = norm_box(model).upper
     norms, steps = dict(algebra.norms), []
-    for source in _sources(model):
+    for source in _sources(model, algebra):
         step = _norm_step(algebra, source)
         if step and any(step.radius < known[letter] for letter in step.variables):
             steps.append(step)
@@ -64,34 +66,69 @@ def with_norms(model: Model) -> tuple[Model, list[NormStep]]:
 
 
 class _Source(NamedTuple):
-    """A nonnegative polynomial: a product of inequalities that commute, or an equation with either sign."""
+    """A nonnegative polynomial, with the terms that add up to it times any positive weight."""
 
-    factors: tuple[Polynomial, ...]
-    is_equation: bool = False
+    polynomial: Polynomial
+    terms: Callable[[Rational], list[Term]]
 
-    def term(self, weight: Rational) -> Term:
-        if self.is_equation:
-            return Multiple(self.factors[0], Polynomial.constant(weight))
-        return product_of(self.factors, weight)
+    @staticmethod
+    def of_product(algebra: Algebra, *factors: Polynomial) -> _Source:
+        """The factors are inequalities that commute."""
+        return _Source(algebra.product(factors), lambda weight: [product_of(factors, weight)])
+
+    @staticmethod
+    def of_equation(equation: Polynomial) -> _Source:
+        return _Source(equation, lambda weight: [Multiple(equation, Polynomial.constant(weight))])
 
 
-def _sources(model: Model) -> Iterator[_Source]:
-    """Yield the constraints, and the product of a lower and an upper bound that they put on one Hermitian letter."""
-    sides: dict[int, dict[bool, Polynomial]] = defaultdict(dict)
+def _sources(model: Model, algebra: Algebra) -> Iterator[_Source]:
+    """Yield the quadratic constraints, and the product of a lower and an upper bound on each Hermitian letter."""
+    lower: dict[int, Polynomial] = {}
+    upper: dict[int, Polynomial] = {}
     for letter, variable in enumerate(model.variables):
         x = Polynomial.monomial((letter,))
         if variable.lower is not None:
-            sides[letter][True] = x - variable.lower
+            lower[letter] = x - variable.lower
         if variable.upper is not None:
-            sides[letter][False] = -x + variable.upper
-    for inequality in model.inequalities:
-        yield _Source((inequality,))
-        if inequality.degree == 1 and len(letters := inequality.variables) == 1:
-            sides[letters[0]].setdefault(inequality.coefficient(letters) > 0, inequality)
-    for equation in model.equations:
-        yield _Source((equation,), is_equation=True)
-        yield _Source((-equation,), is_equation=True)
-    yield from (_Source(tuple(both.values())) for both in sides.values() if len(both) == 2)
+            upper[letter] = -x + variable.upper
+    budgets = []
+    sides = [(side, True) for equation in model.equations for side in (equation, -equation)]
+    for side, is_equation in [*((inequality, False) for inequality in model.inequalities), *sides]:
+        letters = side.variables
+        if side.degree == 1 and len(letters) == 1 and not is_equation:
+            (lower if side.coefficient(letters) > 0 else upper).setdefault(letters[0], side)
+        elif side.degree == 1:
+            budgets.append((side, is_equation))
+        elif all(len(algebra.without_unit(word)) <= 2 for word in side.terms):
+            yield _Source.of_equation(side) if is_equation else _Source.of_product(algebra, side)
+    yield from (_Source.of_product(algebra, lower[letter], upper[letter]) for letter in lower.keys() & upper.keys())
+    for budget, is_equation in budgets:
+        letters = budget.variables
+        if len(letters) <= MOST_SHARES and all(x in lower and budget.coefficient((x,)) < 0 for x in letters):
+            shares = [lower[x] * (-budget.coefficient((x,)) / lower[x].coefficient((x,))) for x in letters]
+            if Polynomial.sum([budget, *shares]).coefficient() > 0:
+                yield from (_share_of(budget, share, shares, is_equation=is_equation) for share in shares)
+
+
+def _share_of(budget: Polynomial, share: Polynomial, shares: list[Polynomial], *, is_equation: bool) -> _Source:
+    """Bound one of some nonnegative shares of a total, as in a measurement. The budget is what they leave of it.
+
+    With the share y and the rest r = total - y, which is a sum of nonnegative operators, total y r = y r y + r y r.
+    """
+    total = Polynomial.sum([budget, *shares]).coefficient()
+    rest = -share + total
+
+    def terms(weight: Rational) -> list[Term]:
+        gram = [[weight / total]]
+        known: list[Term] = [SquaresTerm([other], [share], gram) for other in shares if other is not share]
+        known.append(SquaresTerm([share], [rest], gram))
+        if not is_equation:
+            return [*known, SquaresTerm([budget], [share], gram)]
+        pairs = product(share.terms.items(), repeat=2)
+        around = Polynomial({(*u, SLOT, *v): a * b * weight / total for (u, a), (v, b) in pairs})
+        return [*known, Multiple(budget, around)]
+
+    return _Source(share * rest, terms)
 
 
 def _norm_step(algebra: Algebra, source: _Source) -> NormStep | None:
@@ -99,9 +136,7 @@ def _norm_step(algebra: Algebra, source: _Source) -> NormStep | None:
 
     For a weight w, let a = w q - 1 >= 0. Then R^2 - sum x* x = w g + sum a |x - w b / a|^2, where R^2 is the constant.
     """
-    if any(len(algebra.without_unit(word)) > 2 for factor in source.factors for word in factor.terms):
-        return None
-    ball = algebra.product(source.factors)
+    ball = source.polynomial
     letters = algebra.generators(ball.variables)
     curvatures = {x: -ball.coefficient((x, algebra.adjoints[x])) for x in letters}
     if not letters or min(curvatures.values()) <= 0:
@@ -115,7 +150,7 @@ def _norm_step(algebra: Algebra, source: _Source) -> NormStep | None:
         return weight * ball.coefficient() + sum(weight**2 * sizes[x] / (weight * curvatures[x] - 1) for x in sizes)
 
     weight = min(weights, key=squared_radius)
-    terms, parts = [source.term(weight)], [ball * weight]
+    terms, parts = source.terms(weight), [ball * weight]
     for x in letters:
         letter, spare = Polynomial.monomial((x,)), weight * curvatures[x] - 1
         parts.append(_squared(algebra, letter))

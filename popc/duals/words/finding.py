@@ -160,7 +160,7 @@ def _recipes(
         return
     left = effort.most_moments
     levels = WordPlanner(model, "auto", settings).levels() if left >= len(model.support()) else ()
-    for recipe, compiled, _ in levels:
+    for recipe, compiled, *_ in levels:
         moments = len(compiled.lowered.monomials)
         if moments > min(left, MOST_MOMENTS):
             return

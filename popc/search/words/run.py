@@ -106,7 +106,7 @@ class WordRun:
             self._climb()
 
     def _climb(self) -> None:
-        """Solve larger and larger relaxations. What time is left then goes to the real form, or to the see-saw."""
+        """Solve larger and larger relaxations. What time is left then goes to the real form, or to matrices."""
         state, settings = self._state, self._settings
         state.add_in_words(bounds_by_norms(self._model))
         if isinstance(state, OperatorState):

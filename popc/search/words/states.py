@@ -113,7 +113,7 @@ class OperatorState(BoundState):
             test = self.pool.extract(moments, moments.basis(seconds_until(deadline)), deadline, enough)
             self.tightness_test = test if self.value <= enough else None
 
-    @attempt("see-saw")
+    @attempt("matrices")
     def look_for_points(self, deadline: Deadline) -> None:
         if not self.is_settled and not self.pool.is_exhausted:
             self.pool.search(deadline, max(_attaining(self, None), -ENDLESS_DESCENT))
@@ -121,7 +121,7 @@ class OperatorState(BoundState):
     def try_to_refute_estimates(self, deadline: Deadline) -> None:
         """Look for matrices that beat the bounds without a proof, or for a curve on which the cost has no bound."""
         if self.estimate > self.proved:
-            with attempt("see-saw"):
+            with attempt("matrices"):
                 self.pool.search(deadline, self.estimate - relative(2 * CONTRADICTED, self.estimate))
                 self.estimates_were_tested = seconds_until(self.deadline) > 0
         elif self.proved == -math.inf and self._numbers and not self.options.is_claim:
