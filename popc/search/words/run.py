@@ -34,6 +34,10 @@ LEAST_POINT_SECONDS = 0.1
 """The search for points after a relaxation gets at least so much work."""
 POINT_SHARE = 0.5
 """In all, it may have this share of the work on bounds. A turn is doubled if the bound has stopped rising."""
+POINT_SHARE_OF_ONE_RELAXATION = 0.1
+"""It has less if the user has named a relaxation, and so mainly wants its bound."""
+WIDE_GAP, WIDE_GAP_SECONDS = 0.01, 1.0
+"""It then gets so much more work while the relative gap is wider than this."""
 REFUTING_SECONDS = 0.5
 """An attempt to refute a bound that has no proof gets at least so much work."""
 FIRST_POINT_SECONDS = 0.05
@@ -101,6 +105,7 @@ class WordRun:
             self._chosen_sizes = Sizes.of(recipe, compiled.lowered)
             self._solve(recipe, compiled, stopwatch)
             if isinstance(self._state, OperatorState) and not self._is_over:
+                self._narrow_a_wide_gap(self._state)
                 self._refute(self._state)
         else:
             self._climb()
@@ -129,6 +134,13 @@ class WordRun:
             self._refute(state)
             if state.proved < state.estimate < state.closing_bound or not state.estimates_were_tested:
                 state.look_for_points(settings.deadline)
+
+    def _narrow_a_wide_gap(self, state: OperatorState) -> None:
+        """Go on with the search for matrices after the user's own relaxation, while it is far from the bound."""
+        deadline = self._settings.deadline.within(WIDE_GAP_SECONDS)
+        bound = max(state.proved, state.estimate)
+        if math.isfinite(bound):
+            state.look_for_points(deadline, enough=bound + relative(WIDE_GAP, bound))
 
     def _refute(self, state: OperatorState) -> None:
         seconds = max(REFUTING_SECONDS, self._point_seconds)
@@ -200,7 +212,8 @@ class WordRun:
     @property
     def _point_seconds(self) -> float:
         """The work that is due to the search for points, by the share that it has had so far."""
-        return POINT_SHARE * (self._state.stopwatch.work - self._spent_on_points) - self._spent_on_points
+        share = POINT_SHARE if self._options.is_search else POINT_SHARE_OF_ONE_RELAXATION
+        return share * (self._state.stopwatch.work - self._spent_on_points) - self._spent_on_points
 
     def _certified_further(self, recipe: Recipe, outcome: Outcome, reduction: Reduction) -> float:
         """Try the further routes to a certificate if the solve's estimate is not proved, and return their bound."""

@@ -18,7 +18,7 @@ from popc.ir.runtime.clock import Deadline, seconds_until
 from popc.ir.runtime.failures import attempt
 from popc.points.finding.complex_starts import complex_starts
 from popc.points.finding.product_variables import ProductVariables, terms_in_real_parts
-from popc.points.operators.pool import RepresentationPool
+from popc.points.operators.pool import NEGATIVE, RepresentationPool
 from popc.points.proof.operators.representation import Representation
 from popc.points.proof.operators.scalar_form import scalar_form
 from popc.points.rays.guessing import find_curve
@@ -114,9 +114,11 @@ class OperatorState(BoundState):
             self.tightness_test = test if self.value <= enough else None
 
     @attempt("matrices")
-    def look_for_points(self, deadline: Deadline) -> None:
+    def look_for_points(self, deadline: Deadline, enough: float = -ENDLESS_DESCENT) -> None:
+        """Look for matrices until their cost is `enough` or closes the gap. A claim needs a negative one."""
+        attaining = _attaining(self, None)
         if not self.is_settled and not self.pool.is_exhausted:
-            self.pool.search(deadline, max(_attaining(self, None), -ENDLESS_DESCENT))
+            self.pool.search(deadline, attaining if self.options.is_claim else max(attaining, enough))
 
     def try_to_refute_estimates(self, deadline: Deadline) -> None:
         """Look for matrices that beat the bounds without a proof, or for a curve on which the cost has no bound."""
@@ -151,6 +153,6 @@ def _attaining(state: BoundState, outcome: Outcome | None) -> float:
     For a claim it is the cost of a counterexample.
     """
     if state.options.is_claim:
-        return -math.ulp(0.0)
+        return NEGATIVE
     bound = max(state.proved, outcome.estimate if outcome else -math.inf)
     return bound + relative(CLOSING_SHARE * state.options.gap / 2, bound) if math.isfinite(bound) else bound
