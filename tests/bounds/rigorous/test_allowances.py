@@ -72,7 +72,7 @@ def test_a_residual_is_within_its_error(cost, dual, rows):
     """Each entry is given as the terms that merge in it."""
     matrix = sparse.csr_array([[reduce(add, map(float, terms)) for terms in row] for row in rows])
     rounded_cost = np.array([max(float(each), 2.0**-1010) if each else 0.0 for each in cost])
-    ir = SimpleNamespace(quotient=len(rows[0][0]) > 1)
+    ir = SimpleNamespace(quotient=len(rows[0][0]) > 1, words=None)
     roundings = errors.column_roundings(SimpleNamespace(absolute=matrix, program=SimpleNamespace(cost=cost), ir=ir))
     dual = np.array(dual)
     allowed = errors.residual_error(rounded_cost, dual, matrix, roundings)
