@@ -104,4 +104,5 @@ def test_a_symbol_that_may_have_been_meant_as_complex_gets_a_remark():
 
 
 def test_the_real_parts_have_their_sympy_expressions():
-    assert Problem(Abs(z) + re(z), complex=[z]).variables == [re(z), im(z)]
+    problem = Problem(Abs(z) + re(z), complex=[z])
+    assert (problem.variables, problem.symbols[:2]) == ([z], [re(z), im(z)])
