@@ -62,9 +62,9 @@ class WordShifts(WordBasis):
 
         rights = normal_words(algebra, self.variables, spare, fits)
         operators = [letter for letter in self.variables if algebra.sites[letter] != SCALAR]
-        noncommuting = (x for x in operators if any(algebra.swap(x, y) != 1 for y in self.equation.variables))
+        commutes_with_all = all(algebra.swap(x, y) == 1 for x in operators for y in self.equation.variables)
         shifts = list(rights)
-        if any(True for _ in noncommuting):
+        if not commutes_with_all:
             for left in normal_words(algebra, operators, spare)[1:]:
                 shifts += [(*left, SLOT, *right) for right in _up_to(rights, spare - len(left))]
                 _require_few(shifts)

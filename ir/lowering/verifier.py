@@ -109,7 +109,7 @@ class _Verifier:
             yield "is a polytope of an unknown kind"
 
     def _word_faults(self, block: Block, algebra: Algebra) -> Iterator[str]:
-        """Yield the faults of a block in words. Operators have no ranges, so each factor must be a stated one."""
+        """Yield the faults of a block in words."""
         if not isinstance(block, LMI | Equations):
             yield "is of a kind that needs real variables"
             return
@@ -118,11 +118,19 @@ class _Verifier:
         if not self._are_known(letter for word in words for letter in word if letter != SLOT or type(block) is LMI):
             yield "has a word in an unknown letter"
         if block.origin == "expectation":
-            kinds = ("equation",) if isinstance(block, Equations) else ("equation", "inequality")
-            stated = [each.polynomial for each in self._ir.model.expectations if each.kind in kinds]
-            if block.multiplier() not in stated or any(map(algebra.without_unit, basis)):
-                yield "is no condition on the state"
-            return
+            yield from self._expectation_faults(block, basis, algebra)
+        else:
+            yield from self._operator_factor_faults(block, algebra)
+
+    def _expectation_faults(self, block: LMI | Equations, basis: Basis, algebra: Algebra) -> Iterator[str]:
+        """A condition on the state must be a stated one, and only constants may multiply it."""
+        kinds = ("equation",) if isinstance(block, Equations) else ("equation", "inequality")
+        stated = [each.polynomial for each in self._ir.model.expectations if each.kind in kinds]
+        if block.multiplier() not in stated or any(map(algebra.without_unit, basis)):
+            yield "is no condition on the state"
+
+    def _operator_factor_faults(self, block: LMI | Equations, algebra: Algebra) -> Iterator[str]:
+        """Operators have no ranges, so each factor must be a stated one. Several must bound one letter, to commute."""
         factors = [*block.factors, *([block.equation, -block.equation] if isinstance(block, Equations) else [])]
         if isinstance(block, LMI) and isinstance(block.matrix, IsotypicMatrix):
             factors += block.matrix.factors

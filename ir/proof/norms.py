@@ -82,15 +82,8 @@ class _Source(NamedTuple):
 
 
 def _sources(model: Model, algebra: Algebra) -> Iterator[_Source]:
-    """Yield the quadratic constraints, and the product of a lower and an upper bound on each Hermitian letter."""
-    lower: dict[int, Polynomial] = {}
-    upper: dict[int, Polynomial] = {}
-    for letter, variable in enumerate(model.variables):
-        x = Polynomial.monomial((letter,))
-        if variable.lower is not None:
-            lower[letter] = x - variable.lower
-        if variable.upper is not None:
-            upper[letter] = -x + variable.upper
+    """Yield the quadratic constraints, the products of two bounds on a letter, and the shares of linear budgets."""
+    lower, upper = _declared_sides(model)
     budgets = []
     sides = [(side, True) for equation in model.equations for side in (equation, -equation)]
     for side, is_equation in [*((inequality, False) for inequality in model.inequalities), *sides]:
@@ -103,11 +96,29 @@ def _sources(model: Model, algebra: Algebra) -> Iterator[_Source]:
             yield _Source.of_equation(side) if is_equation else _Source.of_product(algebra, side)
     yield from (_Source.of_product(algebra, lower[letter], upper[letter]) for letter in lower.keys() & upper.keys())
     for budget, is_equation in budgets:
-        letters = budget.variables
-        if len(letters) <= MOST_SHARES and all(x in lower and budget.coefficient((x,)) < 0 for x in letters):
-            shares = [lower[x] * (-budget.coefficient((x,)) / lower[x].coefficient((x,))) for x in letters]
-            if Polynomial.sum([budget, *shares]).coefficient() > 0:
-                yield from (_share_of(budget, share, shares, is_equation=is_equation) for share in shares)
+        shares = _shares_in(budget, lower)
+        yield from (_share_of(budget, share, shares, is_equation=is_equation) for share in shares)
+
+
+def _declared_sides(model: Model) -> tuple[dict[int, Polynomial], dict[int, Polynomial]]:
+    """Return x - l and u - x for each letter that was declared with such a bound."""
+    lower, upper = {}, {}
+    for letter, variable in enumerate(model.variables):
+        x = Polynomial.monomial((letter,))
+        if variable.lower is not None:
+            lower[letter] = x - variable.lower
+        if variable.upper is not None:
+            upper[letter] = -x + variable.upper
+    return lower, upper
+
+
+def _shares_in(budget: Polynomial, lower: dict[int, Polynomial]) -> list[Polynomial]:
+    """Write a linear budget as a positive total less multiples of lower bounds. Return those, or none if it is not."""
+    letters = budget.variables
+    if len(letters) > MOST_SHARES or not all(x in lower and budget.coefficient((x,)) < 0 for x in letters):
+        return []
+    shares = [lower[x] * (-budget.coefficient((x,)) / lower[x].coefficient((x,))) for x in letters]
+    return shares if Polynomial.sum([budget, *shares]).coefficient() > 0 else []
 
 
 def _share_of(budget: Polynomial, share: Polynomial, shares: list[Polynomial], *, is_equation: bool) -> _Source:
